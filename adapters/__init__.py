@@ -1,0 +1,1 @@
+"""Ways in which traffic, and facts about the host, reach the agent."""

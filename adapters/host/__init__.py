@@ -1,0 +1,1 @@
+"""Which app owns a socket, which has the focus, and which link is metered."""

@@ -1,0 +1,1 @@
+"""Counting and stopping traffic in the kernel, with nftables."""

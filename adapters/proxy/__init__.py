@@ -1,0 +1,1 @@
+"""An HTTP, CONNECT and SOCKS5 proxy on one port."""

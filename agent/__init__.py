@@ -1,0 +1,1 @@
+"""The datathrift agent: everything but the ways in which traffic reaches it."""

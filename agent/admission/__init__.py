@@ -1,0 +1,1 @@
+"""Who may move bytes now. A pure state machine, shared by the daemon and the simulator."""

@@ -1,0 +1,47 @@
+"""The answers that admission gives."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Verdict(StrEnum):
+    ADMIT = "admit"
+    HOLD = "hold"
+    ASK = "ask"
+    REFUSE = "refuse"
+
+
+class Reason(StrEnum):
+    UNRESTRICTED = "unrestricted"
+    UNMETERED = "unmetered"
+    PAUSED = "paused"
+    GRANTED = "granted"
+    FOREGROUND = "foreground"
+    WITHIN_ALLOWANCE = "within_allowance"
+    REALLOCATED = "reallocated"
+    PAYING_REAL_TIME = "paying_real_time"
+    CHEAPEST_NOW = "cheapest_now"
+    CHEAPER_LATER = "cheaper_later"
+    PACED = "paced"
+    ALLOWANCE_USED = "allowance_used"
+    BUNDLE_SHORT = "bundle_short"
+    DAILY_CAP = "daily_cap"
+    PERIOD_CAP = "period_cap"
+    SPENDING_CAP = "spending_cap"
+    SPEED_LIMIT = "speed_limit"
+    BLOCKED_HOURS = "blocked_hours"
+    NO_BACKGROUND = "no_background"
+    PASS_CLOSED = "pass_closed"
+
+
+class Decision(NamedTuple):
+    verdict: Verdict
+    reason: Reason
+    text: str
+    """The reason as a person reads it. It may hold an app's name, so escape it where it goes."""
+    until: float | None = None
+    """Unless admitted: when it is worth asking again."""
+
+    @property
+    def admitted(self) -> bool:
+        return self.verdict is Verdict.ADMIT

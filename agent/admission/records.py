@@ -1,0 +1,48 @@
+"""What admission hands to the store and the planner, and what it gets back from them."""
+
+from dataclasses import dataclass, field
+
+OTHER = "(other)"
+"""The app that is charged with what the interface carried and no adapter saw."""
+
+
+@dataclass(slots=True)
+class Usage:
+    """What one app did in one stretch of time, usually a slot. Records for the same one add up."""
+
+    start: float
+    seconds: float
+    app: str
+    foreground_bytes: int = 0
+    background_bytes: int = 0
+    demand_bytes: int = 0
+    """What it first asked for here, whether served now, later or never. Retries count once."""
+    held_bytes: int = 0
+    """The part of the demand that was made to wait."""
+    refused_bytes: int = 0
+    """The part of the demand that was turned away."""
+    opens: int = 0
+    """How often the user opened it: the paper's tau."""
+    cost: float = 0.0
+    """What its bytes added to the bill, beyond fixed fees."""
+    saved: float = 0.0
+    """What its held bytes would have cost when first asked for, less what they did cost."""
+
+    @property
+    def used_bytes(self) -> int:
+        return self.foreground_bytes + self.background_bytes
+
+
+@dataclass(frozen=True, slots=True)
+class DayPlan:
+    """One day's allowances. Every list has one entry for each slot of the day."""
+
+    start: float
+    slot_minutes: int
+    prices_per_mb: list[float]
+    allowance_bytes: dict[str, list[int]] = field(default_factory=dict)
+    """The paper's x. An app that is absent is not planned, and the plan does not block it."""
+    weights: dict[str, list[float]] = field(default_factory=dict)
+    """The paper's w."""
+    buy_bytes: list[int] = field(default_factory=list)
+    """What to buy ahead. Under the paper's policy it is the sum of the allowances."""

@@ -1,0 +1,59 @@
+"""Finds and reads the configuration file."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import msgspec
+
+from agent.config import places
+from agent.config.reader import read_section
+from agent.config.schema import Config, Settings
+from agent.errors import BadInput
+from agent.formats.text import read_text
+
+MOST_CONFIG_BYTES = 1_000_000
+
+
+def named_config(flag: Path | None) -> Path | None:
+    """The file that the command line or the environment names."""
+    name = flag or os.environ.get("DATATHRIFT_CONFIG")
+    return Path(name).absolute() if name else None
+
+
+def load_config(flag: Path | None = None) -> Config:
+    """The named file, or else the user's, or else the system's, or else the defaults."""
+    path = named_config(flag)
+    if path is None:
+        usual = (places.user_config(), places.SYSTEM_CONFIG)
+        path = next((one for one in usual if os.access(one, os.F_OK)), None)
+    return parse_config(read_text(path, MOST_CONFIG_BYTES), path) if path else Config()
+
+
+def parse_config(text: str, path: Path) -> Config:
+    try:
+        settings = read_section(Settings, tomllib.loads(text), path.parent)
+    except BadInput as error:
+        raise BadInput(f"{path}: {error}") from None
+    except ValueError as error:
+        raise BadInput(f"{path}: {_syntax_fault(text, str(error))}") from None
+    except RecursionError:
+        raise BadInput(f"{path}: its values are nested too deeply.") from None
+    return Config(path=path, **msgspec.structs.asdict(settings))
+
+
+def _syntax_fault(text: str, cause: str) -> str:
+    lines = text.splitlines() or [""]
+    where = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)", cause)
+    if not where:
+        return f"not TOML: {cause}."
+    number = min(int(where[1] or len(lines)), len(lines))
+    line = lines[number - 1].strip()
+    shown = "" if "password" in line.lower() else f"{line[:80]}: "
+    advice = ""
+    if re.search(r"=\s*\d+,\d+", line):
+        advice = " Write a decimal point, or put the number in quotes."
+    elif re.search(r"=\s*[^\s\"'\[{]", line) and "overwrite" not in cause:
+        advice = ' Text, sizes and durations go in straight quotes, such as "5 GB".'
+    return f"line {number}: {shown}{cause[: where.start()]}.{advice}"

@@ -1,0 +1,1 @@
+"""Weights, bounds, the fractional program and what to buy. Pure: no I/O, no clock."""

@@ -1,0 +1,1 @@
+"""The daemon: it gives the pure core a clock, a store and adapters."""

@@ -1,0 +1,1 @@
+"""Workloads, the paper's experiments and trace replay."""

@@ -1,0 +1,1 @@
+"""Hours of the week, such as a free window or an app's blocked hours."""
