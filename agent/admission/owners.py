@@ -6,14 +6,32 @@ from typing import NamedTuple
 class Owner(NamedTuple):
     app: str
     uid: int | None = None
+    lineage: tuple[int, ...] = ()
+    """The process that holds the socket, then its parent, and so on."""
+    interactive: bool = False
+    """It is the job that a terminal is waiting for."""
+    off_screen: bool = False
+    """No window can be tied to it: another machine, a job under tmux or ssh, a hidden process."""
 
 
 class Focus(NamedTuple):
-    """What the user has in front. The default says that it cannot be known."""
+    """What the user has in front. The default says that it cannot be known.
+
+    `source` is "none", "command" (the user named the app), "terminal" (no desktop tells), "away"
+    (a locked or idle screen), or the kind of desktop.
+    """
 
     source: str = "none"
     app: str | None = None
+    pid: int | None = None
+    """The process behind the focused window. What it started is in front with it."""
 
     def covers(self, owner: Owner) -> bool | None:
         """Whether the owner is in the foreground; None where that cannot be known."""
-        return None if self.source == "none" else owner.app == self.app
+        if self.source == "none":
+            return None
+        if self.source == "terminal":
+            return owner.interactive or None
+        if self.pid in owner.lineage or (self.app and self.app.casefold() == owner.app.casefold()):
+            return True
+        return None if owner.off_screen and self.source != "command" else False

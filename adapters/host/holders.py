@@ -1,0 +1,109 @@
+"""Finds the process that holds a socket. The kernel keeps no index, so the order of search is all.
+
+A new connection nearly always comes from a process that made one lately, on a descriptor near the
+last, or from one that has only just started.
+"""
+
+import os
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+from adapters.host.processes import read_proc, read_proc_link, status_field
+
+QUICK_SECONDS = 0.0005
+RECENT_HOLDERS = 12
+NEWEST_PIDS = 24
+LOW_DESCRIPTORS = range(3, 9)
+CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_SYS_PTRACE = 1 << 1, 1 << 2, 1 << 19
+
+
+class Holder(NamedTuple):
+    pid: int
+    descriptor: int
+
+
+def sees_other_users() -> bool:
+    """Whether this process may list the descriptors of other users' processes."""
+    held = int(status_field("self", "CapEff") or "0", 16)
+    return bool(held & CAP_SYS_PTRACE and held & (CAP_DAC_READ_SEARCH | CAP_DAC_OVERRIDE))
+
+
+class Holders:
+    def __init__(self) -> None:
+        self._recent: deque[Holder] = deque(maxlen=RECENT_HOLDERS)
+
+    def find_quickly(self, inode: int) -> Holder | None:
+        """Gives up after QUICK_SECONDS, as it runs on the event loop."""
+        wanted, deadline = f"socket:[{inode}]", time.perf_counter() + QUICK_SECONDS
+        for pid, descriptor in self._guesses():
+            if read_proc_link(f"{pid}/fd/{descriptor}") == wanted:
+                return Holder(pid, descriptor)
+            if time.perf_counter() > deadline:
+                break
+        return None
+
+    def recent_pids(self) -> list[int]:
+        return list(dict.fromkeys(holder.pid for holder in self._recent))
+
+    def remember(self, holder: Holder) -> int:
+        """Returns its process, as a guessed pid may be that of a thread."""
+        if holder in self._recent:
+            self._recent.remove(holder)
+        elif all(holder.pid != known.pid for known in self._recent):
+            holder = holder._replace(pid=int(status_field(holder.pid, "Tgid") or holder.pid))
+        self._recent.appendleft(holder)
+        return holder.pid
+
+    def _guesses(self) -> Iterator[tuple[int, int]]:
+        for holder in list(self._recent):
+            if not _exists(holder.pid):
+                self._recent.remove(holder)
+                continue
+            yield holder
+            yield holder.pid, holder.descriptor + 1
+        last = _last_pid()
+        for pid in filter(_exists, range(last, max(last - NEWEST_PIDS, 0), -1)):
+            yield from ((pid, descriptor) for descriptor in LOW_DESCRIPTORS)
+        for pid in self.recent_pids():
+            yield from ((pid, descriptor) for descriptor in _descriptors(pid))
+
+
+def search_everywhere(inode: int, uid: int | None, first: Iterable[int]) -> Holder | None:
+    """For a thread. After `first` it tries the user's processes, newest first, then all others."""
+    wanted = f"socket:[{inode}]"
+    for pid in _candidates(uid, first):
+        for descriptor in _descriptors(pid):
+            if read_proc_link(f"{pid}/fd/{descriptor}") == wanted:
+                return Holder(pid, descriptor)
+    return None
+
+
+def _candidates(uid: int | None, first: Iterable[int]) -> Iterator[int]:
+    yield from first
+    last, others = _last_pid(), []
+    with os.scandir("/proc") as entries:
+        folders = {int(entry.name): entry for entry in entries if entry.name.isdigit()}
+    for pid in sorted(folders, key=lambda pid: (pid > last, -pid)):  # Pids wrap around.
+        with suppress(OSError):
+            if folders[pid].stat().st_uid == uid:
+                yield pid
+            else:
+                others.append(pid)
+    yield from others
+
+
+def _descriptors(pid: int) -> Iterator[int]:
+    with suppress(OSError), os.scandir(f"/proc/{pid}/fd") as entries:
+        for entry in entries:
+            yield int(entry.name)
+
+
+def _exists(pid: int) -> bool:
+    return os.access(f"/proc/{pid}", os.F_OK)
+
+
+def _last_pid() -> int:
+    return int(read_proc("loadavg").rpartition(" ")[2] or 0)

@@ -1,0 +1,94 @@
+"""Puts together what a process, its cgroup, its user and the rules say into one app's name."""
+
+from contextlib import suppress
+from functools import lru_cache, partial
+from pathlib import Path
+
+from adapters.host.cgroups import is_system_unit, name_of_cgroup, name_of_sandbox
+from adapters.host.processes import Process, ProcFiles, Program, cgroup_of
+from adapters.host.programs import is_helper, name_of_executable, name_of_program
+from adapters.host.rules import Rules
+from adapters.host.users import is_trusted, user_name
+from agent.admission.owners import Owner
+from agent.config.schema import Config
+from agent.formats.display import printable
+
+UNKNOWN = "(unknown)"
+LONGEST_NAME = 64
+DETACHERS = ("tmux", "screen", "zellij", "sshd", "mosh-server", "dropbear")
+"""What runs below these is not below the window that shows it."""
+
+
+class Namer:
+    def __init__(self, config: Config, system: ProcFiles) -> None:
+        self._system = system
+        self._rules = Rules(config.apps)
+        self._has_password = config.proxy.password is not None
+        self._trusts = lru_cache(256)(partial(is_trusted, group=config.agent.socket_group))
+        self._own_cgroup = cgroup_of("self")
+
+    def of_process(self, process: Process, uid: int | None) -> Owner:
+        line = self._system.ancestry(process)
+        for principal in line:
+            program = self._system.program(principal.pid)
+            if not is_helper(program):
+                break
+        unit = self._name_of_unit(principal, program)
+        name = _tidy(unit or name_of_program(program) or principal.title)
+        vouched = is_system_unit(program.cgroup) if unit else False
+        if not (vouched or self._trusts(uid) or _is_installed_as(name, program)):
+            name = f"{name}@{user_name(uid)}"
+        detached = process.has_terminal and any(
+            one.title.lower().startswith(DETACHERS) for one in line[1:]
+        )
+        app = self._renamed(name, uid, program.cgroup, program.exe)
+        return Owner(app, uid, tuple(one.pid for one in line), process.interactive, detached)
+
+    def of_hidden_process(self, uid: int | None, cgroup: str) -> Owner:
+        unit = name_of_cgroup(cgroup) if cgroup != self._own_cgroup else None
+        name = _tidy(unit or UNKNOWN)
+        if uid is not None and not (self._trusts(uid) or (unit and is_system_unit(cgroup))):
+            name = f"{name}@{user_name(uid)}"
+        return Owner(self._renamed(name, uid, cgroup), uid, off_screen=unit is None)
+
+    def of_window(self, pid: int | None, window_class: str) -> str | None:
+        if pid and (process := self._system.process(pid)):
+            return self.of_process(process, self._system.uid(pid)).app
+        return self._rules.rename(_tidy(window_class.lower())) if window_class else None
+
+    def of_machine(self, host: str, claimed: str | None) -> Owner:
+        # The rule comes first, so that a device cannot slip its cap by sending a label.
+        app = self._rules.name_of_address(host)
+        if app is None and claimed:
+            app = claimed if self._has_password else self._rules.rename(f"{claimed}@{host}")
+        return Owner(app or host, off_screen=True)
+
+    def labelled(self, owner: Owner, claimed: str | None) -> Owner:
+        if not claimed:
+            return owner
+        if not self._trusts(owner.uid):
+            claimed = self._renamed(f"{claimed}@{user_name(owner.uid)}", owner.uid)
+        return owner._replace(app=claimed)
+
+    def _name_of_unit(self, process: Process, program: Program) -> str | None:
+        # What shares the daemon's unit was started beside it, by something that runs all sorts.
+        if program.cgroup == self._own_cgroup:
+            return None
+        # A command typed into a terminal is in the terminal's unit, but is not the terminal.
+        return (name_of_sandbox if process.has_terminal else name_of_cgroup)(program.cgroup)
+
+    def _renamed(self, name: str, uid: int | None, cgroup: str = "", exe: str = "") -> str:
+        if not (is_system_unit(cgroup) or self._trusts(uid)):
+            cgroup = ""  # A user can call their own units anything.
+        return self._rules.rename(name, cgroup=cgroup, exe=exe, user=user_name(uid))
+
+
+def _is_installed_as(name: str, program: Program) -> bool:
+    """Whether root chose the name, by installing the executable."""
+    with suppress(OSError):
+        return name == name_of_executable(program.exe) and Path(program.exe).stat().st_uid == 0
+    return False
+
+
+def _tidy(name: str) -> str:
+    return printable(name).replace("@", "_")[:LONGEST_NAME].strip() or UNKNOWN

@@ -1,0 +1,108 @@
+"""Works out which app is at the other end of an accepted connection."""
+
+import asyncio
+import os
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import TypeVar
+
+from adapters.host.cgroups import find_cgroup
+from adapters.host.holders import Holder, Holders, search_everywhere, sees_other_users
+from adapters.host.naming import Namer
+from adapters.host.processes import ProcFiles, Psutil
+from adapters.host.sockets import Address, SocketFacts, SocketTable, host_of, pid_by_psutil
+from agent.admission.owners import Owner
+from agent.config.schema import Config
+
+MOST_REMEMBERED = 512
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Identifier:
+    """`peer` and `local` are the accepted socket's addresses; `claimed` is the client's label."""
+
+    def __init__(self, config: Config) -> None:
+        self._sockets: SocketTable | None = None
+        with suppress(OSError):
+            self._sockets = SocketTable()
+        self._system = ProcFiles() if self._sockets else Psutil()
+        self._namer = Namer(config, self._system)
+        self._holders = Holders()
+        self._sees_everyone = sees_other_users()
+        self._owners: dict[object, Owner] = {}
+        self._cgroups: dict[int, str] = {}
+
+    def __del__(self) -> None:
+        if self._sockets:
+            self._sockets.close()
+
+    def identify(self, peer: Address, local: Address, claimed: str | None) -> Owner | None:
+        """Quick enough for the event loop. None: it takes `identify_slowly`."""
+        if self._sockets is None:
+            return None
+        facts = self._sockets.find(peer, local)
+        if facts is None:
+            return self._without_socket(peer, claimed)
+        owner = None
+        if self._can_trace(facts):
+            owner = self._of_holder(self._holders.find_quickly(facts.inode), facts)
+        elif facts.cgroup_id in self._cgroups:
+            owner = self._namer.of_hidden_process(facts.uid, self._cgroups[facts.cgroup_id])
+        return owner and self._namer.labelled(owner, claimed)
+
+    async def identify_slowly(self, peer: Address, local: Address, claimed: str | None) -> Owner:
+        if self._sockets is None:
+            owner = await asyncio.to_thread(self._by_psutil, peer, local)
+        elif facts := self._sockets.find(peer, local):
+            owner = await self._by_search(facts) or await self._by_cgroup(facts)
+        else:
+            owner = None
+        if owner is None:
+            return self._without_socket(peer, claimed)
+        return self._namer.labelled(owner, claimed)
+
+    def _can_trace(self, facts: SocketFacts) -> bool:
+        return facts.inode != 0 and (self._sees_everyone or facts.uid == os.geteuid())
+
+    def _of_holder(self, holder: Holder | None, facts: SocketFacts) -> Owner | None:
+        process = holder and self._system.process(self._holders.remember(holder))
+        if not process:
+            return None
+        key = (process, facts.uid, facts.cgroup_id)
+        return self._owners.get(key) or _keep(
+            self._owners, key, self._namer.of_process(process, facts.uid)
+        )
+
+    async def _by_search(self, facts: SocketFacts) -> Owner | None:
+        if not self._can_trace(facts):
+            return None
+        first = self._holders.recent_pids()
+        holder = await asyncio.to_thread(search_everywhere, facts.inode, facts.uid, first)
+        return self._of_holder(holder, facts)
+
+    async def _by_cgroup(self, facts: SocketFacts) -> Owner:
+        path = self._cgroups.get(facts.cgroup_id)
+        if path is None:
+            path = await asyncio.to_thread(find_cgroup, facts.cgroup_id)
+            _keep(self._cgroups, facts.cgroup_id, path)
+        return self._namer.of_hidden_process(facts.uid, path)
+
+    def _by_psutil(self, peer: Address, local: Address) -> Owner | None:
+        pid = pid_by_psutil(peer, local)
+        if pid is None or (process := self._system.process(pid)) is None:
+            return None
+        return self._namer.of_process(process, self._system.uid(pid))
+
+    def _without_socket(self, peer: Address, claimed: str | None) -> Owner:
+        host = host_of(peer)
+        if ip_address(host).is_loopback:
+            return self._namer.labelled(self._namer.of_hidden_process(None, ""), claimed)
+        return self._namer.of_machine(host, claimed)
+
+
+def _keep(cache: dict[K, V], key: K, value: V) -> V:
+    if len(cache) >= MOST_REMEMBERED:
+        del cache[next(iter(cache))]
+    cache[key] = value
+    return value
