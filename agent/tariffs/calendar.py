@@ -1,11 +1,13 @@
 """Days and slots in a tariff's zone. An instant is a float of seconds since 1970, in UTC."""
 
+from bisect import bisect
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
 
 MB = 1_000_000
 HOUR = 3600
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 
 
 class Span(NamedTuple):
@@ -49,6 +51,28 @@ class Calendar:
         if not day.start <= at < day.end:
             day = self._last_day = self.day_of(self.local(at).date())
         return day
+
+    def days_between(self, start: float, end: float) -> float:
+        """In calendar days, so that a day of 23 or 25 hours counts as one."""
+        first, last = self.day_at(start), self.day_at(end)
+        whole = round((last.start - first.start) / DAY)
+        return whole + (end - last.start) / last.seconds - (start - first.start) / first.seconds
+
+    def week_second(self, at: float) -> float:
+        """What the wall clock shows, in seconds since Monday's midnight."""
+        # 1970 began on a Thursday.
+        return (at + self._offset(at) + 3 * DAY) % WEEK
+
+    def steady_until(self, at: float, seconds: float) -> float:
+        """So many seconds on, or the instant before that at which the wall clock is reset."""
+        offset, end = self._offset(at), at + seconds
+        if self._offset(end) == offset:
+            return end
+        candidates = range(int(at) + 1, int(end) + 1)
+        return candidates.start + bisect(candidates, False, key=lambda t: self._offset(t) != offset)
+
+    def _offset(self, at: float) -> float:
+        return (self.local(at).utcoffset() or timedelta()).total_seconds()
 
     def slot_at(self, at: float) -> Span:
         day = self.day_at(at)

@@ -1,0 +1,223 @@
+"""A tariff with the use so far: the bill, and the price of the next byte."""
+
+import copy
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from agent.tariffs.books import Books
+from agent.tariffs.calendar import MB, Span
+from agent.tariffs.market import Market, MarketSlot
+from agent.tariffs.model import Tariff
+from agent.tariffs.terms import Terms, terms_at
+
+MOST_REMEMBERED_TERMS = 3000
+"""Two days of the shortest slots."""
+
+
+class Quote(NamedTuple):
+    price_per_mb: float
+    """Of the very next byte: 0 within a volume, a free window or what was bought ahead."""
+    volume_bytes: int | None
+    """Left in the volumes valid then, and in a top-up block. None: the tariff has no volume."""
+    volume_expires: float | None
+    """When the bundle lapses or is filled again. None: never."""
+    draws_on_volume: bool
+    prepaid_bytes: int
+    """Bought ahead for that slot, and unused."""
+    excess_per_mb: float
+    """The price once those are gone. A top-up block's is averaged."""
+    list_price_per_mb: float
+    """The day-ahead or time-of-day price."""
+    opens_pass: bool
+    stopped: bool
+    """The provider carries no next byte."""
+    slow_lane: bool
+    """The provider carries the next byte slowly."""
+
+
+class Balance(NamedTuple):
+    """The bundle proper, without extra volumes. With no bundle it has no size."""
+
+    lifetime: Span
+    size_bytes: int
+    """With what was rolled over."""
+    left_bytes: int
+    counted_bytes: int
+    """Drawn from it or used beyond it: the figure that a provider shows."""
+    excess_bytes: int
+    emptied_at: float | None
+
+
+class Account:
+    """Feed it in time order, or nearly. Use at an earlier time is filed where it belongs."""
+
+    def __init__(self, tariff: Tariff, now: float) -> None:
+        self.tariff = tariff
+        self._market = Market()
+        self._bought_cost: dict[float, float] = {}
+        self._period = tariff.period_at(now)
+        self._known_terms: dict[float, Terms] = {}
+        self._terms = terms_at(tariff, self._market, self._period, now)
+        self._books = Books(tariff, now)
+        # Prices and contracts may come after the bytes they are for, so the present day's use is
+        # kept, to be entered again on top of the books as they were before it.
+        self._books_before = self._books.copy()
+        self._recent: list[tuple[float, int]] = []
+        self._entry_at = self._entry_end = now
+        self._entry_bytes = 0
+
+    def copy(self) -> "Account":
+        twin = copy.copy(self)
+        twin._market = self._market.copy()
+        twin._bought_cost = self._bought_cost.copy()
+        twin._known_terms = {}
+        twin._books = self._books.copy()
+        twin._recent = self._recent.copy()
+        return twin
+
+    def add(self, at: float, count: int) -> float:
+        """Returns what the bytes add to the bill. A negative count is a correction."""
+        terms, books = self._terms, self._books
+        if not (
+            self._entry_at <= at < self._entry_end and self._entry_bytes > 0 and count >= 0
+        ) or (self.tariff.day_pass and books.opens_pass(at)):
+            terms = self._begin_entry(at)
+        self._entry_bytes += count
+        return books.enter(terms, at, count)
+
+    def set_market(self, slots: Iterable[MarketSlot]) -> None:
+        """Replaces slots of the same start. The present day's use is priced again."""
+        earliest = math.inf
+        for slot in slots:
+            replaced = self._market.put(slot)
+            if slot != replaced:
+                earliest = min(earliest, slot.start)
+                more = slot.bought_cost - (replaced.bought_cost if replaced else 0.0)
+                period = self.period(slot.start).start
+                self._bought_cost[period] = self._bought_cost.get(period, 0.0) + more
+        if earliest == math.inf:
+            return
+        self._close_entry()
+        self._known_terms.clear()
+        self._terms = terms_at(self.tariff, self._market, self._terms.period, self._terms.start)
+        if any(at >= earliest for at, _ in self._recent):
+            recent, self._recent = self._recent, []
+            self._books = self._books_before.copy()
+            for at, count in recent:
+                self.add(at, count)
+
+    def quote(self, at: float) -> Quote:
+        """The price of a byte at `at`, if nothing more is used until then."""
+        terms, books, tariff = self._terms_at(at), self._books, self.tariff
+        prepaid = books.prepaid_left(terms)
+        volume = self._volume_left(terms)
+        exceeds = not (terms.free or prepaid or volume)
+        expires = terms.bundle.end if terms.fillings else math.inf
+        return Quote(
+            terms.excess_per_mb if exceeds else 0.0,
+            volume if tariff.volumes else None,
+            None if expires == math.inf else expires,
+            bool(tariff.volumes) and not terms.free,
+            prepaid,
+            0.0 if terms.free else terms.excess_per_mb,
+            0.0 if terms.free else terms.list_price_per_mb,
+            books.opens_pass(at),
+            exceeds and tariff.excess.kind == "stop",
+            exceeds and tariff.excess.kind == "slow_lane",
+        )
+
+    def affordable_bytes(self, at: float, money: float) -> int | None:
+        """How much can be used at `at` for no more than `money`. None: no end."""
+        terms, excess = self._terms_at(at), self.tariff.excess
+        # Sums of floats fall a hair short of the amounts they stand for.
+        money = max(money, 0.0) + 1e-12
+        if self.tariff.day_pass and self._books.opens_pass(at):
+            money -= self.tariff.day_pass.price
+            if money < 0:
+                return 0
+        if terms.free or not terms.excess_per_mb or money * MB / terms.excess_per_mb == math.inf:
+            return None
+        paid_for = self._books.prepaid_left(terms) + self._volume_left(terms)
+        if excess.block_bytes:
+            return paid_for + int(money / excess.price) * excess.block_bytes
+        return paid_for + int(money * MB / terms.excess_per_mb)
+
+    def period(self, at: float) -> Span:
+        period = self._period
+        if not period.start <= at < period.end:
+            period = self._period = self.tariff.period_at(at)
+        return period
+
+    def used_bytes(self, at: float) -> int:
+        """In the period of `at`, so far."""
+        return self._books.used_bytes.get(self.period(at).start, 0)
+
+    def bill(self, at: float) -> float:
+        """Of the period of `at`, so far, with its fee and all that was bought ahead for it."""
+        period = self.period(at)
+        charges = self._books.charges.get(period.start, 0.0)
+        return self.tariff.fee_of(period) + self._bought_cost.get(period.start, 0.0) + charges
+
+    def balance(self, at: float) -> Balance:
+        terms, books = self._terms_at(at), self._books
+        bundle = terms.bundle
+        excess = books.excess_bytes.get(bundle, 0)
+        return Balance(
+            lifetime=Span(bundle.start, bundle.end),
+            size_bytes=books.size(bundle) if terms.fillings else 0,
+            left_bytes=books.left(bundle) if terms.fillings else 0,
+            counted_bytes=books.drawn.get(bundle, 0) + excess,
+            excess_bytes=excess,
+            emptied_at=books.emptied_at.get(bundle),
+        )
+
+    @property
+    def passes(self) -> Sequence[float]:
+        """When each pass was opened, in order."""
+        return self._books.passes
+
+    def stretches(self, start: float, end: float) -> Iterator[Span]:
+        """Cuts the time wherever a price, a window, a day or a period changes."""
+        while start < end:
+            stretch = Span(start, min(self._terms_at(start).end, end))
+            yield stretch
+            start = stretch.end
+
+    def counts_against_bundle(self, at: float) -> bool:
+        """Whether `at` lies outside the free hours and the hours of every extra volume."""
+        terms, volumes = self._terms_at(at), self.tariff.volumes
+        return not (terms.free or any(volumes[one.volume].hours for one in terms.fillings))
+
+    def _volume_left(self, terms: Terms) -> int:
+        left = self._books.top_up_left(terms)
+        for filling in terms.fillings:
+            left += self._books.left(filling)
+        return left
+
+    def _terms_at(self, at: float) -> Terms:
+        if self._terms.start <= at < self._terms.end:
+            return self._terms
+        terms = self._known_terms.get(at)
+        if terms is None:
+            if len(self._known_terms) >= MOST_REMEMBERED_TERMS:
+                self._known_terms.clear()
+            terms = terms_at(self.tariff, self._market, self.period(at), at)
+            self._known_terms[at] = terms
+        return terms
+
+    def _begin_entry(self, at: float) -> Terms:
+        self._close_entry()
+        if self._recent and self.tariff.calendar.day_at(at).start > self._recent[-1][0]:
+            self._books_before, self._recent = self._books.copy(), []
+        self._terms = self._terms_at(at)
+        self._books.opened = min(self._books.opened, at)
+        # An entry stays within a slot, because a provider's prices may come to differ by slot.
+        self._entry_end = min(self._terms.end, self.tariff.calendar.slot_at(at).end)
+        self._entry_at = at
+        return self._terms
+
+    def _close_entry(self) -> None:
+        if self._entry_bytes:
+            self._recent.append((self._entry_at, self._entry_bytes))
+            self._entry_bytes = 0
