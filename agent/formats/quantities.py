@@ -1,52 +1,120 @@
-"""Numbers, sizes, durations and speeds as people write them."""
+"""Numbers, money, sizes, durations and speeds as people write them."""
 
-import math
 import re
+from decimal import Decimal
 
 from agent.errors import BadInput
+from agent.formats.numbers import LARGEST, read_decimal, tidy
 
-SIZES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "mib": 2**20, "gib": 2**30}
-DURATIONS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+PREFIXES = {
+    "": 1,
+    **dict.fromkeys(("k", "kilo"), 10**3),
+    **dict.fromkeys(("m", "mega"), 10**6),
+    **dict.fromkeys(("g", "giga"), 10**9),
+    **dict.fromkeys(("t", "tera"), 10**12),
+    **dict.fromkeys(("ki", "kibi"), 2**10),
+    **dict.fromkeys(("mi", "mebi"), 2**20),
+    **dict.fromkeys(("gi", "gibi"), 2**30),
+    **dict.fromkeys(("ti", "tebi"), 2**40),
+}
+BYTE_WORDS = ("", "b", "byte", "bytes", "o")
+"""With the French octet, as in "5 Go"."""
+SIZES = {prefix + word: scale for prefix, scale in PREFIXES.items() for word in BYTE_WORDS}
+DURATIONS = {
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), Decimal("0.001")),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Decimal(1)),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), Decimal(60)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Decimal(3600)),
+    **dict.fromkeys(("d", "day", "days"), Decimal(86400)),
+    **dict.fromkeys(("w", "wk", "week", "weeks"), Decimal(7 * 86400)),
+}
+LONGEST_SECONDS = 100 * 366 * 86400
+CURRENCY = r"(?:[A-Z]{0,2}[$£¥\u20a0-\u20bf]|[A-Z]{3})"
+"""A sign such as S$, or an ISO code. Cents and pence are left out: they would need scaling."""
 
 
 def parse_number(raw: object) -> float:
-    try:
-        number = float(str(raw).replace(",", "."))
-    except ValueError:
-        raise BadInput("expected a number.") from None
-    if not math.isfinite(number):
-        raise BadInput("expected a number.")
-    return number
+    return float(read_decimal(tidy(raw)))
 
 
-def parse_amount(raw: object) -> float:
-    if (number := parse_number(raw)) < 0:
-        raise BadInput("it cannot be negative.")
-    return number
+def parse_amount(raw: object, mark: str | None = None) -> float:
+    """Money, with or without its currency, or a weight. `mark` is the decimal mark, if known."""
+    if isinstance(raw, str):
+        raw = re.sub(rf"^(-?){CURRENCY} ?| ?{CURRENCY}$|[.,]-$", r"\1", tidy(raw))
+    return float(_not_negative(raw, mark))
 
 
 def parse_share(raw: object) -> float:
-    text = str(raw).strip()
-    share = parse_amount(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    text = tidy(raw)
+    number = re.sub(r"(?i) ?(%|per ?cent)$", "", text)
+    share = _not_negative(number) / (1 if number == text else 100)
     if share > 1:
         raise BadInput('expected a share from 0 to 1, or such as "80%".')
-    return share
+    return float(share)
 
 
-def _scaled(raw: object, units: dict[str, int], advice: str) -> float:
-    number, unit = re.split(r"\s*(?=[a-zA-Z]|$)", str(raw).strip(), maxsplit=1)
-    if unit.lower() not in units:
-        raise BadInput(f'unknown unit "{unit}". {advice}')
-    return parse_amount(number) * units[unit.lower()]
-
-
-def parse_size(raw: object) -> int:
-    return round(_scaled(raw, SIZES, "Use MB, GB, MiB or GiB."))
-
-
-def parse_duration(raw: object) -> float:
-    return _scaled(raw, DURATIONS, "Use s, m, h or d.")
+def parse_size(raw: object, mark: str | None = None) -> int:
+    """Bytes. Letter case is ignored, since nobody buys a bundle in bits."""
+    number, unit = _split_unit(raw)
+    if unit.lower() not in SIZES:
+        raise BadInput(f'unknown unit "{unit}". Use MB, GB, MiB or GiB.')
+    size = round(_not_negative(number, mark) * SIZES[unit.lower()])
+    if size > LARGEST:
+        raise BadInput("the size is too large.")
+    return size
 
 
 def parse_speed(raw: object) -> float:
-    return parse_size(str(raw).removesuffix("/s"))
+    """Bytes a second, from bytes (`MB/s`) or bits (`Mbit/s`, `Mbps`, `Mb/s`)."""
+    number, written = _split_unit(raw)
+    unit = re.sub(r"(?i)(?: ?/ ?| per |p)s(?:ec(?:ond)?)?$", "", written)
+    prefix = re.sub(r"(?i)(bits?|b)$", "", unit).lower()
+    advice = 'Use "MB/s" for bytes or "Mbit/s" for bits.'
+    if unit.lower() not in SIZES and prefix not in PREFIXES:
+        raise BadInput(f'unknown unit "{written}". {advice}')
+    if prefix and written.islower() and written.endswith(("b/s", "b")):
+        raise BadInput(f'"{written}" can mean bits or bytes. {advice}')
+    in_bits = unit.lower().endswith(("bit", "bits")) or unit.endswith("b") or "BPS" in written
+    scale = PREFIXES[prefix] / 8 if in_bits else SIZES[unit.lower()]
+    return float(_not_negative(number)) * scale
+
+
+def parse_duration(raw: object) -> float:
+    """Seconds, from `90`, `1.5h`, `1 hour 30 min`, `1:30:00` or `PT1H30M`."""
+    text = tidy(raw).lower()
+    if clock := re.fullmatch(r"([0-9]+):([0-5][0-9])(?::([0-5][0-9]))?(?: ?h)?", text):
+        text = f"{clock[1]}h{clock[2]}m{clock[3] or 0}s"
+    elif iso := re.fullmatch(r"p([0-9.,wd]*)(?:t([0-9.,hms]+))?", text):
+        text = iso[1] + (iso[2] or "")
+    elif re.fullmatch(r"[0-9]+ ?h ?[0-5][0-9]", text):
+        text += "m"
+    seconds = _sum_of_parts(text) if text[-1:].isalpha() else _not_negative(text)
+    if seconds > LONGEST_SECONDS:
+        raise BadInput("it is over a hundred years.")
+    return float(seconds)
+
+
+def _sum_of_parts(text: str) -> Decimal:
+    pieces = re.split(r"([a-z]+)(?:,? and |, )?", text)
+    seconds = Decimal(0)
+    for number, unit in zip(pieces[::2], pieces[1::2], strict=False):
+        if unit not in DURATIONS:
+            raise BadInput(f'unknown unit "{unit}". Use s, m, h, d or w, such as "6h".')
+        seconds += _not_negative(number) * DURATIONS[unit]
+    if pieces[-1]:
+        raise BadInput('expected a duration, such as "6h".')
+    return seconds
+
+
+def _split_unit(raw: object) -> tuple[str, str]:
+    text = tidy(raw)
+    unit = re.search(r"(?![eE][+-]?[0-9])[^\W\d_].*", text)
+    if unit and unit.start() == 0:
+        raise BadInput('expected a number and a unit, such as "500 MB".')
+    return (text[: unit.start()], unit[0]) if unit else (text, "")
+
+
+def _not_negative(raw: object, mark: str | None = None) -> Decimal:
+    if (number := read_decimal(tidy(raw), mark)) < 0:
+        raise BadInput("it cannot be negative.")
+    return abs(number)

@@ -1,0 +1,127 @@
+"""Finds the header and the rows in a CSV file, however a spreadsheet saved it."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from agent.errors import BadInput
+
+DELIMITERS = ",;\t|"
+MOST_TITLE_LINES = 50
+
+T = TypeVar("T")
+
+
+class Sheet:
+    """`columns` maps each column's name to the other names it goes by."""
+
+    def __init__(
+        self,
+        path: Path,
+        text: str,
+        columns: Mapping[str, Sequence[str]],
+        optional: Sequence[str] = (),
+    ) -> None:
+        self.path = path
+        self._text = text
+        self._columns = columns
+        self._header_line, self.delimiter, self._header = self._find_header(optional)
+        self._places = [self._place(name, self._header) for name in columns]
+
+    def heading(self, name: str) -> str | None:
+        """What the file calls a column, in lower case and letters only; None if it is absent."""
+        place = self._place(name, self._header)
+        return None if place is None else self._header[place]
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each row's line number, and its cells in the order of `columns`."""
+        lines = _lines(self._text)
+        for _ in range(self._header_line):
+            next(lines)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=False)
+        width = len(self._header)
+        places = [width if place is None else place for place in self._places]
+        padding = [""] * (width + 1)
+        line = self._header_line + 1
+        try:
+            for cells in reader:
+                if len(cells) != width and not self._is_remark(cells):
+                    self._check_width(line, cells)
+                cells += padding
+                chosen = [cells[place].strip() for place in places]
+                if chosen[0][:1].isdigit() or not self._is_remark(cells):
+                    yield line, chosen
+                line = self._header_line + reader.line_num + 1
+        except csv.Error:
+            raise self.fault(line, "a cell is too long, or its quotes are not closed.") from None
+
+    def column(self, name: str) -> Iterator[str]:
+        index = list(self._columns).index(name)
+        return (cells[index] for _, cells in self.rows())
+
+    def parse(self, line: int, name: str, cell: str, parse: Callable[[str], T]) -> T:
+        if not cell:
+            raise self.fault(line, f"{name} is missing. Fill it in, or remove the row.")
+        try:
+            return parse(cell)
+        except BadInput as error:
+            raise self.fault(line, f'{name} = "{cell[:60]}": {error}') from None
+
+    def fault(self, line: int, cause: str) -> BadInput:
+        return BadInput(f"{self.path}: line {line}: {cause}")
+
+    def _check_width(self, line: int, cells: list[str]) -> None:
+        if any(cell.strip() for cell in cells[len(self._header) :]):
+            raise self.fault(
+                line,
+                f"it has {len(cells)} cells and the header has {len(self._header)}. "
+                f'Put quotes round a value that has "{self.delimiter}" in it.',
+            )
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        """A blank row, a comment, or the header again where two files were joined."""
+        filled = [cell for cell in cells if cell.strip()]
+        if not filled or (len(filled) == 1 and filled[0].startswith("#")):
+            return True
+        return all(_key(cell) == key for cell, key in zip(cells, self._header, strict=False))
+
+    def _place(self, name: str, header: list[str]) -> int | None:
+        keys = map(_key, (name, *self._columns[name]))
+        return next((header.index(key) for key in keys if key in header), None)
+
+    def _find_header(self, optional: Sequence[str]) -> tuple[int, str, list[str]]:
+        needed = [name for name in self._columns if name not in optional]
+        nearest, lacking = 0, needed
+        for number, line in zip(range(1, MOST_TITLE_LINES + 2), _lines(self._text), strict=False):
+            for delimiter in DELIMITERS:
+                cells = next(csv.reader([line[:10_000]], delimiter=delimiter), [])
+                header = [_key(cell) for cell in cells]
+                while header and not header[-1]:
+                    header.pop()
+                missing = [name for name in needed if self._place(name, header) is None]
+                if not missing:
+                    self._check_single(number, header)
+                    return number, delimiter, header
+                if len(missing) < len(lacking):
+                    nearest, lacking = number, missing
+        advice = f'It needs the header "{",".join(self._columns)}".'
+        if nearest:
+            raise self.fault(nearest, f'the column "{lacking[0]}" is missing. {advice}')
+        cause = "there is no header" if self._text.strip() else "the file is empty"
+        raise self.fault(1, f"{cause}. {advice}")
+
+    def _check_single(self, line: int, header: list[str]) -> None:
+        for name in self._columns:
+            if header.count(_key(name)) > 1:
+                raise self.fault(line, f'there are two columns "{name}". Keep one.')
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.lower())
+
+
+def _lines(text: str) -> Iterator[str]:
+    """One at a time: a list of them all would take several times the text's memory."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
