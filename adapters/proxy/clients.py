@@ -1,0 +1,185 @@
+"""One accepted connection: all that it holds, and the ways in which it ends."""
+
+import asyncio
+import socket
+import traceback
+from collections.abc import Coroutine
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from adapters.proxy.addresses import Address, literal_address
+from adapters.proxy.flows import Flow
+from adapters.proxy.meters import UNMETERED
+from adapters.proxy.receive_buffers import ReceiveBuffer
+from adapters.proxy.services import Services
+from adapters.proxy.wires import READ_BYTES, Callback, Wire
+from agent.admission.owners import Owner
+
+LINGER_SECONDS = 5.0
+DEPARTURE_CHECK_SECONDS = 10
+
+
+@dataclass(slots=True)
+class Upstream:
+    wire: Wire
+    buffer: ReceiveBuffer
+    address: Address
+    route: tuple[str, int, Owner]
+    """The host and port as the client named them, and for whom. Only an equal one reuses it."""
+
+
+class Client:
+    def __init__(self, services: Services, sock: socket.socket, peer: Any) -> None:
+        self.services = services
+        self.wire = Wire(sock, services.board, self.crash)
+        self.peer = peer
+        self.local = sock.getsockname()
+        self.is_remote = peer[0] != self.local[0] and not _is_loopback(peer[0])
+        self.label: str | None = None
+        self.owner: Owner | None = None
+        self.upstream: Upstream | None = None
+        self.meter = UNMETERED
+        self.flows: tuple[Flow, ...] = ()
+        self.hold: asyncio.Timeout | None = None
+        """Set while a request waits for admission."""
+        self._timer: asyncio.TimerHandle | None = None
+        self._task: asyncio.Task[None] | None = None
+        services.clients.add(self)
+
+    def run(self, steps: Coroutine[Any, Any, None]) -> None:
+        """Runs `steps` at once. Most never wait; those that do first await `become_task`."""
+        try:
+            steps.send(None)
+        except StopIteration:
+            return
+        self._task = self.services.board.loop.create_task(steps, name="proxy set-up")
+        self._task.add_done_callback(self._task_done)
+
+    async def become_task(self) -> None:
+        self.mind()
+        await asyncio.sleep(0)
+
+    def set_timer(self, seconds: float, callback: Callback) -> None:
+        self.clear_timer()
+        self._timer = self.services.board.loop.call_later(seconds, callback)
+
+    def clear_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self._timer = None
+
+    @property
+    def has_timer(self) -> bool:
+        return self._timer is not None
+
+    def mind(self) -> None:
+        """While nothing is wanted from the client, notice if it leaves."""
+        if self.wire.ended:
+            self._on_input()
+        else:
+            self.wire.watch(self._on_input)
+
+    def end_transfer(self) -> None:
+        for flow in self.flows:
+            flow.stop()
+        self.meter.close()
+        self.meter, self.flows = UNMETERED, ()
+
+    def drop_upstream(self, reset: bool = False) -> None:
+        if self.upstream:
+            self.upstream.wire.close(reset)
+            self.upstream = None
+
+    def close_gently(self) -> None:
+        """Closing with input unread would reset the connection, and lose the last answer."""
+        self.end_transfer()
+        self.drop_upstream()
+        self.clear_timer()
+        self.wire.unwatch()
+        self.wire.when_drained(self._linger)
+
+    def pass_on_reset(self, wire: Wire) -> None:
+        """Resets both sides, once what came before the reset has gone out on `wire`."""
+        self.end_transfer()
+        self.wire.unwatch()
+        if self.upstream:
+            self.upstream.wire.unwatch()
+        self.set_timer(self.services.context.config.proxy.head_timeout, self.abort)
+        wire.when_sent(self.abort)
+
+    def abort(self) -> None:
+        self.close(reset=True)
+
+    def close(self, reset: bool = False) -> None:
+        if self not in self.services.clients:
+            return
+        self.services.clients.remove(self)
+        self.services.strangers.pop(self, None)
+        self.wire.close(reset)
+        self.drop_upstream(reset)
+        self.clear_timer()
+        self.end_transfer()
+        if self._task:
+            self._task.cancel()
+
+    def crash(self, error: BaseException) -> None:
+        # The error's own text could name a host, so only its kind and place are reported.
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        self.services.context.fault(
+            f"A proxied connection was dropped after {type(error).__name__} at "
+            f"{Path(frame.filename).name}:{frame.lineno}. Please report this.",
+            topic="connection",
+        )
+        self.abort()
+
+    def _task_done(self, task: asyncio.Task[None]) -> None:
+        if self._task is task:
+            self._task = None
+        if not task.cancelled() and (error := task.exception()):
+            self.crash(error)
+
+    def _on_input(self) -> None:
+        wire = self.wire
+        if not wire.ended and not wire.has_data() and not wire.ended:
+            wire.watch(self._on_input)
+            return
+        wire.unwatch()
+        if wire.broken:
+            self.abort()
+        elif wire.ended and self.hold:
+            self.hold.reschedule(0)
+            self.hold = None
+        elif wire.ended:
+            self.set_timer(DEPARTURE_CHECK_SECONDS, self._check_departure)
+
+    def _check_departure(self) -> None:
+        # A client that has gone looks like one that closed its sending half, until it is probed.
+        sock = self.wire.socket
+        if sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            self.abort()
+            return
+        with suppress(OSError, AttributeError):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, DEPARTURE_CHECK_SECONDS)
+        self.set_timer(DEPARTURE_CHECK_SECONDS, self._check_departure)
+
+    def _linger(self) -> None:
+        if self.wire.ended or self.wire.broken:
+            self.close()
+            return
+        self.wire.close_sending_half()
+        self.set_timer(LINGER_SECONDS, self.close)
+        self.wire.watch(self._discard)
+
+    def _discard(self) -> None:
+        self.wire.read(READ_BYTES)
+        if self.wire.ended:
+            self.close()
+        else:
+            self.wire.watch(self._discard)
+
+
+def _is_loopback(host: str) -> bool:
+    address = literal_address(host)
+    return address is not None and address.is_loopback

@@ -1,0 +1,120 @@
+"""Moves bytes one way, from wire to wire, as fast as the meter and the receiver allow."""
+
+from collections.abc import Callable
+
+from adapters.proxy.framing import Framing
+from adapters.proxy.meters import Meter
+from adapters.proxy.problems import Problem
+from adapters.proxy.wires import READ_BYTES, Wire
+
+BULK_BYTES = 32 * 1024
+"""After a read this large, a flow queues behind the other busy ones."""
+
+
+class Flow:
+    """Runs until the message is done, the source ends or the sink breaks; then calls `on_end`.
+
+    It reads nothing while the sink has bytes unsent, so it holds one read's worth at most.
+    """
+
+    __slots__ = ("_framing", "_lead", "_meter", "_on_end", "_sink", "_source", "problem")
+
+    def __init__(
+        self,
+        source: Wire,
+        sink: Wire,
+        meter: Meter,
+        on_end: Callable[[], object],
+        framing: Framing | None = None,
+        lead: bytes = b"",
+    ) -> None:
+        """`lead` is sent, and counted, before anything from the source."""
+        self.problem: Problem | None = None
+        self._source = source
+        self._sink = sink
+        self._meter = meter
+        self._on_end: Callable[[], object] | None = on_end
+        self._framing = framing
+        self._lead = lead
+
+    @property
+    def running(self) -> bool:
+        return self._on_end is not None
+
+    def start(self) -> None:
+        if self._on_end and (self._lead or self._source.unread) and not self._sink.unsent:
+            self._pump()
+        else:
+            self._go_on()
+
+    def stop(self) -> None:
+        self._on_end = None
+
+    def _pump(self) -> None:
+        if not self._on_end:
+            self._source.unwatch()
+        elif not (allowed := self._meter.allow(len(self._lead) or READ_BYTES)):
+            self._pause()
+        elif self._lead:
+            piece, self._lead = self._lead[:allowed], self._lead[allowed:]
+            self._meter.count(len(piece))
+            self._sink.write(piece)
+            self._go_on()
+        else:
+            self._move(allowed)
+
+    def _move(self, allowed: int) -> None:
+        source = self._source
+        data = source.read(allowed)
+        if data is None:
+            source.watch(self._pump)
+            return
+        if not (moved := len(data)):
+            self._end()
+            return
+        if self._framing:
+            try:
+                data, beyond = self._framing.feed(data)
+            except Problem as problem:
+                self.problem = problem
+                self._meter.count(moved)
+                self._end()
+                return
+            source.put_back(beyond)
+            moved -= len(beyond)
+        self._meter.count(moved)
+        self._sink.write(data)
+        self._go_on(busy=moved >= BULK_BYTES)
+
+    def _go_on(self, busy: bool = False) -> None:
+        if not self._on_end:
+            return
+        if self._sink.unsent:
+            self._source.unwatch()
+            self._sink.when_drained(self._go_on)
+        elif self._sink.broken or (self._framing and self._framing.done and not self._lead):
+            self._end()
+        elif busy or self._lead:
+            self._source.watch_in_turn(self._pump)
+        else:
+            self._source.watch(self._pump)
+
+    def _pause(self) -> None:
+        if not self._lead and not self._source.has_data():
+            # The end of a stream costs nothing, and must not wait for the next slot.
+            if self._source.ended:
+                self._end()
+            else:
+                self._source.watch(self._pump)
+            return
+        self._source.unwatch()
+        self._meter.when_ready(self._resume)
+
+    def _resume(self) -> None:
+        if self._on_end:
+            self._source.watch_in_turn(self._pump)
+
+    def _end(self) -> None:
+        on_end, self._on_end = self._on_end, None
+        if on_end:
+            on_end()

@@ -1,0 +1,161 @@
+"""The proxy's side of the gate. If the gate fails, traffic flows uncounted."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from adapters.proxy.receive_buffers import ReceiveBuffer
+from agent.admission.decisions import Decision, Verdict
+from agent.admission.owners import Owner
+from agent.service.context import Context
+from agent.service.transfer import Transfer
+
+REFIT_AFTER_BYTES = 4096
+
+
+class Meter:
+    """Lets everything through and counts nothing, as for an unmetered destination."""
+
+    __slots__ = ()
+
+    def allow(self, wanted_bytes: int) -> int:
+        return wanted_bytes
+
+    def count(self, moved_bytes: int) -> None:
+        pass
+
+    def when_ready(self, callback: Callable[[], object]) -> None:
+        callback()
+
+    def fit(self, buffer: ReceiveBuffer) -> None:
+        """Keep this buffer within what the app may still use."""
+
+    def close(self) -> None:
+        pass
+
+
+UNMETERED = Meter()
+
+
+class Meters:
+    """What the meters of all connections share."""
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.open_by_app: Counter[str] = Counter()
+        self.failing = False
+
+    def report(self, error: Exception) -> None:
+        self.failing = True
+        self.context.fault(
+            f"Admission failed ({type(error).__name__}), so proxied traffic passes uncounted.",
+            "gate",
+        )
+
+    def report_success(self) -> None:
+        self.failing = False
+        self.context.recovered("gate")
+
+
+class GateMeter(Meter):
+    """One request or tunnel of one app."""
+
+    __slots__ = ("_app", "_buffer", "_meters", "_paused", "_transfer", "_unfit_bytes")
+
+    def __init__(self, meters: Meters, owner: Owner) -> None:
+        self._meters = meters
+        self._app = owner.app
+        self._buffer: ReceiveBuffer | None = None
+        self._unfit_bytes = 0
+        self._paused: tuple[Callable[[], object], ...] = ()
+        self._transfer: Transfer | None = None
+        meters.open_by_app[owner.app] += 1
+        try:
+            self._transfer = meters.context.gate.open(owner)
+        except Exception as error:
+            self._fail(error)
+
+    def ask(self) -> Decision | None:
+        """What stands in the request's way, if anything."""
+        try:
+            decision = self._transfer.ask() if self._transfer else None
+        except Exception as error:
+            self._fail(error)
+            return None
+        return None if decision is None or decision.verdict is Verdict.ADMIT else decision
+
+    async def wait(self, patience_seconds: float) -> Decision | None:
+        """What still stands in its way after waiting that long at most."""
+        try:
+            decision = await self._transfer.wait(patience_seconds) if self._transfer else None
+        except Exception as error:
+            self._fail(error)
+            return None
+        return None if decision is None or decision.verdict is Verdict.ADMIT else decision
+
+    def allow(self, wanted_bytes: int) -> int:
+        try:
+            return self._transfer.allow(wanted_bytes) if self._transfer else wanted_bytes
+        except Exception as error:
+            self._fail(error)
+            return wanted_bytes
+
+    def count(self, moved_bytes: int) -> None:
+        try:
+            if self._transfer:
+                self._transfer.count(moved_bytes)
+        except Exception as error:
+            self._fail(error)
+        self._unfit_bytes += moved_bytes
+        if self._unfit_bytes >= REFIT_AFTER_BYTES and self._buffer:
+            self.fit(self._buffer)
+
+    def when_ready(self, callback: Callable[[], object]) -> None:
+        # Both directions of a connection can be paused at once, and share one transfer.
+        self._paused += (callback,)
+        try:
+            if not self._transfer:
+                self._wake()
+            elif len(self._paused) == 1:
+                self._transfer.when_ready(self._wake)
+        except Exception as error:
+            self._fail(error)
+
+    def fit(self, buffer: ReceiveBuffer) -> None:
+        self._buffer, self._unfit_bytes = buffer, 0
+        try:
+            headroom = self._transfer.headroom_bytes if self._transfer else None
+        except Exception as error:
+            self._fail(error)
+            headroom = None
+        buffer.fit(None if headroom is None else headroom // self._meters.open_by_app[self._app])
+
+    def close(self) -> None:
+        meters = self._meters
+        meters.open_by_app[self._app] -= 1
+        if not meters.open_by_app[self._app]:
+            del meters.open_by_app[self._app]
+        self._paused = ()
+        was_working = self._transfer is not None and self._buffer is not None
+        if self._close_transfer() and was_working and meters.failing:
+            meters.report_success()
+
+    def _wake(self) -> None:
+        paused, self._paused = self._paused, ()
+        for callback in paused:
+            callback()
+
+    def _fail(self, error: Exception) -> None:
+        self._meters.report(error)
+        self._close_transfer()
+        self._wake()
+
+    def _close_transfer(self) -> bool:
+        """Whether that went well."""
+        transfer, self._transfer = self._transfer, None
+        try:
+            if transfer:
+                transfer.close()
+        except Exception as error:
+            self._meters.report(error)
+            return False
+        return True

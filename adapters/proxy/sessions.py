@@ -1,0 +1,183 @@
+"""Reads what a client wants, in HTTP or in SOCKS5, and answers in the same protocol."""
+
+from functools import partial
+
+from adapters.proxy import socks
+from adapters.proxy.clients import Client, Upstream
+from adapters.proxy.exchanges import Exchange
+from adapters.proxy.heads import REQUEST_OPENING, HeadBuffer, Request
+from adapters.proxy.logins import app_name, password_fits, read_basic
+from adapters.proxy.problems import Cause, Problem
+from adapters.proxy.reaching import connect, reach
+from adapters.proxy.rewriting import TUNNEL_OPEN, error_response, hops_left, last_hop_response
+from adapters.proxy.tunnels import Tunnel
+from adapters.proxy.wires import Callback
+
+HEAD_READ_BYTES = 16 * 1024
+SOCKS_VERSIONS = (4, 5)
+IDEMPOTENT = (b"GET", b"HEAD", b"OPTIONS", b"TRACE", b"PUT", b"DELETE")
+
+
+def greet(client: Client) -> None:
+    """The first byte tells the protocol."""
+    wire = client.wire
+    if data := wire.read(HEAD_READ_BYTES):
+        wire.put_back(data)
+        session = SocksSession(client) if data[0] in SOCKS_VERSIONS else HttpSession(client)
+        session.read()
+    elif wire.ended:
+        client.close()
+    else:
+        _expect(client, partial(greet, client), client.close)
+
+
+def _expect(client: Client, on_input: Callback, on_timeout: Callback) -> None:
+    """The time runs from the first call, so that a trickle of bytes does not extend it."""
+    if not client.has_timer:
+        client.set_timer(client.services.context.config.proxy.head_timeout, on_timeout)
+    client.wire.watch(on_input)
+
+
+class SocksSession:
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        password = client.services.context.config.proxy.password
+        self._handshake = socks.Handshake(partial(password_fits, password))
+
+    def read(self) -> None:
+        client, handshake = self._client, self._handshake
+        if data := client.wire.read(HEAD_READ_BYTES):
+            client.wire.write(handshake.feed(data))
+        if handshake.target:
+            client.clear_timer()
+            client.wire.put_back(handshake.unused)
+            client.run(self._open(handshake.target))
+        elif handshake.failed or client.wire.ended:
+            client.close_gently()
+        else:
+            _expect(client, self.read, client.close)
+
+    async def _open(self, target: socks.Target) -> None:
+        client = self._client
+        try:
+            upstream = await reach(client, target.host, target.port, app_name(target.user))
+        except Problem as problem:
+            client.wire.write(socks.reply(problem.cause.value.socks_reply))
+            client.close_gently()
+            return
+        client.wire.write(socks.reply(socks.SUCCEEDED, upstream.wire.socket.getsockname()[:2]))
+        Tunnel(client, upstream.wire).start()
+
+
+class HttpSession:
+    """Takes requests one at a time; those sent ahead wait in the socket."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._heads = HeadBuffer(REQUEST_OPENING)
+
+    def read(self) -> None:
+        client = self._client
+        data = client.wire.read(HEAD_READ_BYTES)
+        try:
+            found = self._heads.feed(data) if data else None
+            request = found and Request(found[0])
+        except Problem as problem:
+            self._refuse(None, problem)
+            return
+        if found and request:
+            client.clear_timer()
+            client.wire.put_back(found[1])
+            client.run(self._serve(request))
+        elif client.wire.ended:
+            client.close_gently()
+        else:
+            _expect(client, self.read, self._time_out)
+
+    def _read_next(self) -> None:
+        self._client.clear_timer()
+        _expect(self._client, self.read, self._time_out)
+
+    def _time_out(self) -> None:
+        if self._heads.gathered:
+            self._refuse(None, Problem(Cause.SLOW_HEAD, "The request's head took too long."))
+        else:
+            self._client.close()
+
+    async def _serve(self, request: Request) -> None:
+        client = self._client
+        user, password = read_basic(request.values.get(b"proxy-authorization"))
+        if not password_fits(client.services.context.config.proxy.password, password):
+            text = "Give the app as the user name, and the password from [proxy]."
+            self._refuse(request, Problem(Cause.PASSWORD_NEEDED, text))
+            return
+        if hops_left(request) == 0:
+            self._answer(request, last_hop_response(request, closing=not _can_go_on(request)))
+            return
+        idle = client.upstream
+        if idle and not _can_reuse(idle, request):
+            client.drop_upstream()
+        try:
+            upstream = await reach(client, request.host, request.port, app_name(user))
+        except Problem as problem:
+            self._refuse(request, problem)
+            return
+        if request.method == b"CONNECT":
+            client.wire.write(TUNNEL_OPEN)
+            Tunnel(client, upstream.wire).start()
+        else:
+            self._forward(request, upstream, reused=upstream is idle)
+
+    def _forward(self, request: Request, upstream: Upstream, reused: bool) -> None:
+        def on_problem(problem: Problem) -> None:
+            self._client.drop_upstream()
+            if reused and problem.cause is Cause.NO_RESPONSE and _can_repeat(request):
+                self._client.run(self._repeat(request, upstream))
+            else:
+                self._refuse(request, problem)
+
+        Exchange(self._client, upstream, request, self._read_next, on_problem).start()
+
+    async def _repeat(self, request: Request, stale: Upstream) -> None:
+        """The server closed an idle connection just as the request went out (RFC 9112, 9.3.1)."""
+        for flow in self._client.flows:
+            flow.stop()
+        try:
+            upstream = await connect(self._client, [stale.address], stale.route)
+        except Problem as problem:
+            self._refuse(request, problem)
+            return
+        self._forward(request, upstream, reused=False)
+
+    def _refuse(self, request: Request | None, problem: Problem) -> None:
+        with_body = request is None or request.method != b"HEAD"
+        self._answer(request, error_response(problem, not _can_go_on(request), with_body))
+
+    def _answer(self, request: Request | None, response: bytes) -> None:
+        client = self._client
+        client.end_transfer()
+        client.wire.write(response)
+        if not _can_go_on(request):
+            client.close_gently()
+            return
+        if client.wire.unsent:
+            client.wire.unwatch()
+        client.wire.when_drained(self._read_next)
+
+
+def _can_reuse(idle: Upstream, request: Request) -> bool:
+    if request.method == b"CONNECT":
+        return False
+    # A request that gets no second try first makes sure that the server has not closed.
+    return _can_repeat(request) or not (idle.wire.has_data() or idle.wire.ended)
+
+
+def _can_repeat(request: Request) -> bool:
+    return request.method in IDEMPOTENT and request.body_bytes == 0
+
+
+def _can_go_on(request: Request | None) -> bool:
+    """Whether what follows a request that was not forwarded is sure to be the next request."""
+    if request is None or request.method == b"CONNECT":
+        return False
+    return request.keeps_alive and request.body_bytes == 0

@@ -1,0 +1,205 @@
+"""Non-blocking sockets on the event loop.
+
+asyncio's transports read as much as they like and take several turns of the loop to set up. A
+proxy that may move only so many bytes, and is judged by its set-up time, needs the bare socket.
+"""
+
+import asyncio
+import socket
+import struct
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+Data = bytes | memoryview
+Callback = Callable[[], object]
+
+READ_BYTES = 256 * 1024
+RESET_ON_CLOSE = struct.pack("ii", 1, 0)
+
+
+class Switchboard:
+    """What all wires share: the loop, one read buffer, and a queue in which busy wires take turns.
+
+    One queued wire is served for each turn of the loop, so a small request waits for one large
+    read at each step, however many downloads are running.
+    """
+
+    def __init__(self) -> None:
+        self.loop = asyncio.get_running_loop()
+        self.buffer = memoryview(bytearray(READ_BYTES))
+        self._queue: deque[Wire] = deque()
+
+    def enqueue(self, wire: "Wire") -> None:
+        if not self._queue:
+            self.loop.call_soon(self._serve_next)
+        self._queue.append(wire)
+
+    def _serve_next(self) -> None:
+        wire = self._queue.popleft()
+        if self._queue:
+            self.loop.call_soon(self._serve_next)
+        wire.take_turn()
+
+
+class Wire:
+    """One socket. Its errors are never raised; they set `broken`."""
+
+    __slots__ = (
+        "_board",
+        "_fd",
+        "_on_bug",
+        "_on_drained",
+        "_on_readable",
+        "_polled",
+        "_queued",
+        "broken",
+        "ended",
+        "socket",
+        "unread",
+        "unsent",
+    )
+
+    def __init__(
+        self, sock: socket.socket, board: Switchboard, on_bug: Callable[[Exception], object]
+    ) -> None:
+        self.socket = sock
+        self.unread = b""
+        """Taken from the socket and put back. The next read returns it first."""
+        self.unsent: Data = b""
+        self.ended = False
+        self.broken = False
+        self._board = board
+        self._fd = sock.fileno()
+        self._on_bug: Callable[[Exception], object] | None = on_bug
+        self._on_readable: Callback | None = None
+        self._on_drained: Callback | None = None
+        self._polled = False
+        self._queued = False
+
+    def read(self, most_bytes: int) -> Data | None:
+        """Empty at the end, None if nothing has come yet. Valid until any wire's next read."""
+        if self.unread:
+            data, self.unread = self.unread[:most_bytes], self.unread[most_bytes:]
+            return data
+        buffer = self._board.buffer
+        try:
+            count = self.socket.recv_into(buffer, most_bytes)
+        except BlockingIOError:
+            return None
+        except OSError:
+            count, self.broken = 0, True
+        self.ended = not count
+        return buffer[:count]
+
+    def put_back(self, data: Data) -> None:
+        if data:
+            self.unread = bytes(data) + self.unread
+
+    def has_data(self) -> bool:
+        """Looks without taking anything, and notices the end."""
+        try:
+            if self.unread or self.socket.recv(1, socket.MSG_PEEK):
+                return True
+        except BlockingIOError:
+            return False
+        except OSError:
+            self.broken = True
+        self.ended = True
+        return False
+
+    def watch(self, callback: Callback) -> None:
+        """Call back for as long as there is something to read."""
+        if self.unread:
+            self.watch_in_turn(callback)
+            return
+        self._on_readable = callback
+        if not self._polled:
+            self._polled = True
+            self._board.loop.add_reader(self._fd, self._readable)
+
+    def watch_in_turn(self, callback: Callback) -> None:
+        """Call back once, after the other wires that have much to read."""
+        self.unwatch()
+        self._on_readable = callback
+        if not self._queued:
+            self._queued = True
+            self._board.enqueue(self)
+
+    def unwatch(self) -> None:
+        self._on_readable = None
+        if self._polled:
+            self._polled = False
+            self._board.loop.remove_reader(self._fd)
+
+    def take_turn(self) -> None:
+        self._queued = False
+        if not self._polled:
+            self._readable()
+
+    def write(self, data: Data) -> None:
+        """What the socket does not take stays in `unsent`; the caller should then stop reading."""
+        if self.unsent:
+            self.unsent = b"".join((self.unsent, data))
+        elif (sent := self._send(data)) < len(data):
+            self.unsent = memoryview(bytes(data[sent:]))
+            self._board.loop.add_writer(self._fd, self._writable)
+
+    def when_drained(self, callback: Callback) -> None:
+        """Call back once nothing is unsent, which may be now. Replaces any earlier callback."""
+        if self.unsent:
+            self._on_drained = callback
+        else:
+            callback()
+
+    def when_sent(self, callback: Callback) -> None:
+        """Call back once the kernel too has sent everything, since a reset discards the rest."""
+        with suppress(OSError, AttributeError):
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1)
+        self._on_drained = callback
+        self._board.loop.add_writer(self._fd, self._writable)
+
+    def close_sending_half(self) -> None:
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_WR)
+
+    def close(self, reset: bool = False) -> None:
+        self.unwatch()
+        if self.unsent or self._on_drained:
+            self._board.loop.remove_writer(self._fd)
+        if reset:
+            with suppress(OSError):
+                self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, RESET_ON_CLOSE)
+        self.socket.close()
+        self.unread = self.unsent = b""
+        self._on_drained = self._on_bug = None
+
+    def _send(self, data: Data) -> int:
+        try:
+            return self.socket.send(data)
+        except BlockingIOError:
+            return 0
+        except OSError:
+            self.broken = True
+            return len(data)
+
+    def _readable(self) -> None:
+        self._call(self._on_readable)
+
+    def _writable(self) -> None:
+        if self.unsent:
+            self.unsent = self.unsent[self._send(self.unsent) :] or b""
+        if not self.unsent:
+            self._board.loop.remove_writer(self._fd)
+            callback, self._on_drained = self._on_drained, None
+            self._call(callback)
+
+    def _call(self, callback: Callback | None) -> None:
+        try:
+            if callback:
+                callback()
+        except Exception as error:
+            # Left to the loop, the socket would stay ready and the error repeat without end.
+            if not self._on_bug:
+                raise
+            self._on_bug(error)
