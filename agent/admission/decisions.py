@@ -32,6 +32,7 @@ class Reason(StrEnum):
     BLOCKED_HOURS = "blocked_hours"
     NO_BACKGROUND = "no_background"
     PASS_CLOSED = "pass_closed"
+    LEASED_OUT = "leased_out"
 
 
 class Decision(NamedTuple):
@@ -45,3 +46,22 @@ class Decision(NamedTuple):
     @property
     def admitted(self) -> bool:
         return self.verdict is Verdict.ADMIT
+
+
+class Request(NamedTuple):
+    app: str
+    foreground: bool | None
+    """None where it cannot be known."""
+    size: int | None = None
+    since: float | None = None
+    """When this same request was first asked for, if this is not the first time."""
+    distinct: bool = False
+    """The caller knows that this is no client's retry of an earlier request."""
+
+
+UNRESTRICTED = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "nothing restricts it")
+UNMETERED = Decision(Verdict.ADMIT, Reason.UNMETERED, "the link is not metered")
+PAUSED = Decision(Verdict.ADMIT, Reason.PAUSED, "all restrictions are paused")
+GRANTED = Decision(Verdict.ADMIT, Reason.GRANTED, "you allowed it extra bytes")
+FOREGROUND = Decision(Verdict.ADMIT, Reason.FOREGROUND, "it is in the foreground")
+WITHIN_ALLOWANCE = Decision(Verdict.ADMIT, Reason.WITHIN_ALLOWANCE, "it is within its allowance")

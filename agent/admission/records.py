@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 
 OTHER = "(other)"
 """The app that is charged with what the interface carried and no adapter saw."""
+CORRECTION = "(correction)"
+"""The app that is charged with the difference between our count and the provider's."""
+BOOKKEEPING_APPS = (OTHER, CORRECTION)
 
 
 @dataclass(slots=True)

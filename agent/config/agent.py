@@ -40,7 +40,6 @@ class LimitsSection(Section, frozen=True):
 class PromptsSection(Section, frozen=True):
     reallocate: Standing = "ask"
     pay: Standing = "ask"
-    pay_up_to: Amount | None = None
     timeout: Duration = 60.0
     silent_reallocate: Literal["yes", "no"] = "yes"
     silent_pay: Literal["yes", "no"] = "no"

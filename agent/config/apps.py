@@ -1,6 +1,7 @@
 """The [apps.NAME] sections."""
 
 from agent.config.agent import Standing
+from agent.config.link import AppPattern
 from agent.config.reader import Section
 from agent.config.tariff import WeekHours
 from agent.config.values import Amount, Duration, Size, Speed
@@ -31,7 +32,7 @@ class AppSection(Section, frozen=True):
     daily_min: Size | None = None
     daily_max: Size | None = None
     slots: tuple[SlotOverride, ...] = ()
-    match: tuple[str, ...] = ()
+    match: tuple[AppPattern, ...] = ()
 
     def __post_init__(self) -> None:
         if self.speed_limit is not None and self.speed_limit < 1:

@@ -5,9 +5,11 @@ import heapq
 import itertools
 import time
 from collections.abc import Callable
+from math import inf
 
 LONGEST_NAP_SECONDS = 10.0
 """The loop's timers miss suspends and clock steps, so alarms look at the wall clock this often."""
+SMALLEST_STEP_BACK_SECONDS = 2.0
 
 
 class Alarm:
@@ -19,13 +21,17 @@ class Alarm:
 
 
 class Clock:
-    """Wall-clock time, with alarms that hold across a suspend or a step of the clock."""
+    """Wall-clock time, with alarms that hold across a suspend or a step of the clock.
+
+    When the clock is set back, every alarm rings early, since it was set by a wrong time.
+    """
 
     def __init__(self) -> None:
         self._alarms: list[tuple[float, int, Alarm]] = []
         self._order = itertools.count()
         self._sweep_at_size = 64
         self._nap: asyncio.TimerHandle | None = None
+        self._last_seen = -inf
 
     def now(self) -> float:
         return time.time()
@@ -34,6 +40,7 @@ class Clock:
         if len(self._alarms) >= self._sweep_at_size:
             self._alarms = sorted(entry for entry in self._alarms if entry[2].callback)
             self._sweep_at_size = 64 + 2 * len(self._alarms)
+        self._look()
         alarm = Alarm(callback)
         heapq.heappush(self._alarms, (when, next(self._order), alarm))
         if self._alarms[0][2] is alarm:
@@ -55,13 +62,22 @@ class Clock:
 
     def ring(self) -> None:
         """Run every alarm that is due."""
-        now = self.now()
+        now = self._look()
         try:
             while (when := self.next_alarm()) is not None and when <= now:
                 if callback := heapq.heappop(self._alarms)[2].callback:
                     callback()
         finally:
             self._arm()
+
+    def _look(self) -> float:
+        now = self.now()
+        stepped_back = now < self._last_seen - SMALLEST_STEP_BACK_SECONDS
+        self._last_seen = now
+        if stepped_back:
+            self._alarms = sorted((min(when, now), n, alarm) for when, n, alarm in self._alarms)
+            self._arm()
+        return now
 
     def _nap_seconds(self, when: float) -> float | None:
         # The loop rounds to milliseconds; without the floor an early wake-up would spin.

@@ -1,0 +1,159 @@
+"""The counters: what each app has used in this slot, day and billing period, and may use."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from agent.admission.records import DayPlan, Usage
+from agent.admission.rules import AppRules, Rules
+from agent.tariffs.account import Account
+from agent.tariffs.calendar import DAY
+
+NO_RULES = AppRules()
+DEFAULT_WEIGHT = 0.5
+
+
+@dataclass(slots=True)
+class Leeway:
+    """What the user's answers have changed for one app, until the slot ends."""
+
+    shift_bytes: int = 0
+    """Gained or lost by Algorithm 2."""
+    paid_bytes: int = 0
+    """Beyond the allowance, at the real-time price."""
+    answers: dict[str, bool] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Tally:
+    app: str
+    rules: AppRules
+    base_bytes: int | None = None
+    """The slot's allowance as the policy set it. None: no limit."""
+    leeway: Leeway = field(default_factory=Leeway)
+    used_bytes: int = 0
+    leased_bytes: int = 0
+    cost: float = 0.0
+    day_bytes: int = 0
+    period_bytes: int = 0
+    granted_bytes: int = 0
+    """What is left of `allow`."""
+    granted_until: float = 0.0
+
+    @property
+    def allowance_bytes(self) -> int | None:
+        return None if self.base_bytes is None else self.base_bytes + self.leeway.shift_bytes
+
+
+class Books:
+    def __init__(self, account: Account, rules: Rules, now: float) -> None:
+        self.tallies: dict[str, Tally] = {}
+        self.plans: dict[float, DayPlan] = {}
+        self.leased_bytes = 0
+        self._rows: dict[str, Usage] = {}
+        self._closed_rows: list[Usage] = []
+        self.configure(account, rules, now)
+
+    def configure(self, account: Account, rules: Rules, now: float) -> None:
+        self.account = account
+        self.rules = rules
+        self.calendar = account.tariff.calendar
+        for app, tally in self.tallies.items():
+            tally.rules = rules.apps.get(app, NO_RULES)
+        self._locate(now)
+
+    def _locate(self, now: float) -> None:
+        self._closed_rows += self._rows.values()
+        self._rows = {}
+        self.slot = self.calendar.slot_at(now)
+        self.day = self.calendar.day_at(now)
+        self.period = self.account.period(now)
+
+    def turn(self, now: float) -> None:
+        """Begin the slot that `now` is in."""
+        day, period = self.day, self.period
+        self._locate(now)
+        for tally in self.tallies.values():
+            tally.used_bytes, tally.cost, tally.leeway = 0, 0.0, Leeway()
+            if self.day != day:
+                tally.day_bytes = 0
+            if self.period != period:
+                tally.period_bytes = 0
+        if self.day != day:
+            self.plans = {
+                start: plan for start, plan in self.plans.items() if start > now - 3 * DAY
+            }
+            self.tallies = {
+                app: tally
+                for app, tally in self.tallies.items()
+                if tally.period_bytes or tally.leased_bytes or tally.granted_until > now
+            }
+
+    def tally(self, app: str) -> Tally:
+        if (tally := self.tallies.get(app)) is None:
+            tally = self.tallies[app] = Tally(app, self.rules.apps.get(app, NO_RULES))
+        return tally
+
+    def row(self, app: str) -> Usage:
+        """The app's record for this slot, since the last `drain`."""
+        if (row := self._rows.get(app)) is None:
+            row = self._rows[app] = Usage(self.slot.start, self.slot.seconds, app)
+        return row
+
+    def drain(self) -> list[Usage]:
+        rows = [*self._closed_rows, *self._rows.values()]
+        self._closed_rows, self._rows = [], {}
+        return rows
+
+    def record(self, tally: Tally, foreground: bool | None, count: int, now: float) -> float:
+        """Add bytes to this slot, even if it has just ended, and return what they cost."""
+        start, end = self.slot
+        cost = self.account.add(now if start <= now < end else max(start, end - 1), count)
+        tally.used_bytes += count
+        tally.day_bytes += count
+        tally.period_bytes += count
+        tally.cost += cost
+        row = self.row(tally.app)
+        row.cost += cost
+        if foreground:
+            row.foreground_bytes += count
+        else:
+            row.background_bytes += count
+        return cost
+
+    def recall(
+        self, slot_rows: Iterable[Usage], day: Mapping[str, int], period: Mapping[str, int]
+    ) -> None:
+        """Take the counters from stored history."""
+        for app in {*self.tallies, *day, *period}:
+            tally = self.tally(app)
+            tally.used_bytes, tally.cost = 0, 0.0
+            tally.day_bytes, tally.period_bytes = day.get(app, 0), period.get(app, 0)
+        for row in slot_rows:
+            tally = self.tally(row.app)
+            tally.used_bytes += row.used_bytes
+            tally.cost += row.cost
+
+    def slot_progress(self, now: float) -> float:
+        start, end = self.slot
+        return min(1.0, max(0.0, (now - start) / (end - start)))
+
+    @property
+    def plan(self) -> DayPlan | None:
+        """Today's, unless it was made for slots of another length."""
+        plan = self.plans.get(self.day.start)
+        return plan if plan and plan.slot_minutes == self.calendar.slot_minutes else None
+
+    @property
+    def slot_index(self) -> int:
+        return int((self.slot.start - self.day.start) // self.calendar.slot_seconds)
+
+    def planned_bytes(self, app: str) -> int | None:
+        plan = self.plan
+        allowances = plan.allowance_bytes.get(app) if plan else None
+        return allowances[min(self.slot_index, len(allowances) - 1)] if allowances else None
+
+    def weight(self, tally: Tally) -> float:
+        plan = self.plan
+        if weights := plan.weights.get(tally.app) if plan else None:
+            return weights[min(self.slot_index, len(weights) - 1)]
+        return DEFAULT_WEIGHT if tally.rules.weight is None else tally.rules.weight

@@ -1,0 +1,294 @@
+"""Admission as a state machine: requests, bytes and `now` go in, and decisions come out.
+
+The daemon and the simulators drive this same object.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+
+from agent.admission import limits
+from agent.admission.backlog import Backlog
+from agent.admission.books import Books, Tally
+from agent.admission.consent import Consent, Notice, allowance_used
+from agent.admission.decisions import (
+    GRANTED,
+    PAUSED,
+    UNRESTRICTED,
+    Decision,
+    Reason,
+    Request,
+    Verdict,
+)
+from agent.admission.limits import NO_LIMIT
+from agent.admission.policy import Policy
+from agent.admission.records import BOOKKEEPING_APPS, DayPlan, Usage
+from agent.admission.rules import Rules
+from agent.tariffs.account import Account
+from agent.tariffs.calendar import DAY
+
+GRANT_SECONDS = DAY
+LEASE_RETRY_SECONDS = 0.5
+
+
+@dataclass(slots=True)
+class Lease:
+    """Bytes set aside for an app's transfers, which nobody else can be promised."""
+
+    app: str
+    foreground: bool | None
+    remaining_bytes: int = 0
+    granted: bool = False
+    """Drawn from what `allow` gave."""
+
+
+class Governor:
+    def __init__(
+        self,
+        account: Account,
+        rules: Rules,
+        policy: type[Policy],
+        random: Random,
+        now: float,
+        notify: Callable[[Notice], None] = lambda notice: None,
+        reclaim: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`reclaim` asks the driver to return whatever leases it can, when bytes run short."""
+        self.books = Books(account, rules, now)
+        self.backlog = Backlog(self.books)
+        self.consent = Consent(self.books, notify)
+        self.policy = policy(self.books, self.backlog, random)
+        self.paused_until = 0.0
+        self._reclaim = reclaim
+        self.review(now)
+
+    def configure(self, account: Account, rules: Rules, policy: type[Policy], now: float) -> None:
+        self.books.configure(account, rules, now)
+        if type(self.policy) is not policy:
+            self.policy = policy(self.books, self.backlog, self.policy.random)
+        self.review(now)
+
+    def set_plan(self, plan: DayPlan, now: float) -> None:
+        self.books.plans[plan.start] = plan
+        self.review(now)
+
+    def review(self, now: float) -> None:
+        """Work the slot's allowances out again."""
+        books = self.books
+        for app in (*books.rules.apps, *(books.plan.allowance_bytes if books.plan else ())):
+            books.tally(app)
+        self.policy.review(now)
+        bases = [(tally, self._base_bytes(tally)) for tally in books.tallies.values()]
+        if any(tally.base_bytes not in (None, base) for tally, base in bases):
+            for tally, _ in bases:
+                tally.leeway.shift_bytes = 0
+        for tally, base in bases:
+            tally.base_bytes = base
+
+    def _base_bytes(self, tally: Tally) -> int | None:
+        if not self.policy.enforces or tally.app in BOOKKEEPING_APPS:
+            return None
+        pin = tally.rules.allowance_bytes
+        return self.policy.allowance_bytes(tally.app) if pin is None else pin
+
+    def tally(self, app: str) -> Tally:
+        if (tally := self.books.tallies.get(app)) is None:
+            tally = self.books.tally(app)
+            tally.base_bytes = self._base_bytes(tally)
+        return tally
+
+    def advance(self, now: float) -> None:
+        start, end = self.books.slot
+        if not start <= now < end:
+            self.consent.withdraw()
+            self.books.turn(now)
+            self.backlog.forget_old(now)
+            self.review(now)
+        elif self.consent.questions:
+            self.consent.expire(now)
+
+    def next_deadline(self, now: float) -> float:
+        """When an answer may next change with nothing having happened."""
+        books = self.books
+        deadlines = [books.slot.end, self.paused_until]
+        deadlines += (question.expires for question in self.consent.questions.values())
+        for rules in books.rules.apps.values():
+            deadlines += (hours.next_change(books.calendar, now) for hours in rules.blocked_hours)
+        return min((when for when in deadlines if when > now), default=now)
+
+    def restricts(self, now: float) -> bool:
+        return self.policy.enforces and now >= self.paused_until
+
+    def ask(self, request: Request, now: float) -> Decision:
+        self.advance(now)
+        if not self.restricts(now):
+            self.backlog.admitted(request.app)
+            return PAUSED if self.policy.enforces else UNRESTRICTED
+        tally = self.tally(request.app)
+        if self._granted_bytes(tally, now) > 0:
+            decision = GRANTED
+        else:
+            decision = self._clear(tally, request.foreground, request.size or 1, now)[0]
+            if decision is UNRESTRICTED:
+                decision = self.policy.judge(tally, request, now)
+        if decision.verdict is Verdict.ADMIT:
+            self.backlog.admitted(request.app)
+        else:
+            self.backlog.turned_away(request, decision, now)
+        return decision
+
+    def would_admit(self, app: str, foreground: bool | None, now: float) -> bool:
+        """False only if `ask` would surely not admit. It notes no demand and asks nobody."""
+        tally, books = self.tally(app), self.books
+        if not self.restricts(now) or self._granted_bytes(tally, now):
+            return True
+        if limits.prohibition(books, tally, foreground, now):
+            return False
+        if min(limits.under_app_caps(tally), limits.under_spending_cap(books, now)) <= 0:
+            return False
+        if foreground:
+            return not self.policy.holds(tally, foreground, now)
+        if foreground is False and books.account.quote(now).opens_pass:
+            return False
+        return self._allowance_left(tally, False) > 0 and not self.policy.holds(
+            tally, foreground, now
+        )
+
+    def _granted_bytes(self, tally: Tally, now: float) -> int:
+        return tally.granted_bytes if now < tally.granted_until else 0
+
+    def _clear(
+        self, tally: Tally, foreground: bool | None, wanted_bytes: int, now: float
+    ) -> tuple[Decision, int]:
+        """Hold a request against the limits and the allowance. Also gives the unleased room."""
+        books = self.books
+        if refusal := limits.prohibition(books, tally, foreground, now):
+            return refusal, 0
+        own, shared = limits.under_app_caps(tally), limits.under_spending_cap(books, now)
+        if own <= 0 or shared <= 0:
+            return limits.cap_reached(books, tally), 0
+        if not foreground and (refusal := self._guard_pass(tally, foreground, now)):
+            return refusal, 0
+        decision, left = UNRESTRICTED, self._allowance_left(tally, foreground)
+        if left <= 0:
+            if not foreground:
+                return allowance_used(books, tally), 0
+            self._reclaim()
+            decision = self.consent.seek(tally, wanted_bytes, now)
+            if decision.verdict is not Verdict.ADMIT:
+                return decision, 0
+            paying = decision.reason is Reason.PAYING_REAL_TIME
+            left = NO_LIMIT if paying else self._allowance_left(tally, foreground)
+        return decision, min(min(own, left) - tally.leased_bytes, shared - books.leased_bytes)
+
+    def _allowance_left(self, tally: Tally, foreground: bool | None) -> int:
+        if (allowance := tally.allowance_bytes) is None:
+            return NO_LIMIT
+        return allowance + (tally.leeway.paid_bytes if foreground else 0) - tally.used_bytes
+
+    def _guard_pass(self, tally: Tally, foreground: bool | None, now: float) -> Decision | None:
+        """The first byte opens a pass and costs its whole price. That must be the user's doing."""
+        if not self.books.account.quote(now).opens_pass:
+            return None
+        if foreground is None:
+            if tally.leeway.paid_bytes:
+                return None
+            if decision := self.consent.seek_payment(tally, 1, now):
+                return None if decision.admitted else decision
+        text = "it would open a pass, which only the foreground may do"
+        return Decision(Verdict.HOLD, Reason.PASS_CLOSED, text, self.books.slot.end)
+
+    def renew(self, lease: Lease, wanted_bytes: int, now: float) -> Decision:
+        """Set the lease to as much of `wanted_bytes` as can be had. If nothing can, say why."""
+        self.release(lease)
+        self.advance(now)
+        tally = self.tally(lease.app)
+        decision, room = self._room(tally, lease, now)
+        if room <= 0 and self.books.leased_bytes:
+            self._reclaim()
+            decision, room = self._room(tally, lease, now)
+        if room <= 0:
+            if decision.verdict is Verdict.ADMIT:
+                text = "other transfers have been promised all that is left"
+                return Decision(Verdict.HOLD, Reason.LEASED_OUT, text, now + LEASE_RETRY_SECONDS)
+            self.backlog.turned_away(Request(lease.app, lease.foreground, since=now), decision, now)
+            return decision
+        self.backlog.admitted(lease.app)
+        lease.remaining_bytes = min(wanted_bytes, room)
+        lease.granted = decision is GRANTED
+        tally.leased_bytes += lease.remaining_bytes
+        self.books.leased_bytes += lease.remaining_bytes
+        return decision
+
+    def _room(self, tally: Tally, lease: Lease, now: float) -> tuple[Decision, int]:
+        if not self.restricts(now):
+            return UNRESTRICTED, NO_LIMIT
+        granted = self._granted_bytes(tally, now)
+        # A grant is spent only on what would otherwise be stopped, and saves the user a question.
+        if granted > 0 and self._allowance_left(tally, lease.foreground) <= 0:
+            return GRANTED, granted - tally.leased_bytes
+        decision, room = self._clear(tally, lease.foreground, 1, now)
+        if room > 0:
+            room = min(room, self.policy.room_bytes(tally, lease.foreground, now))
+            if room <= 0:
+                decision = self.policy.no_room(tally, lease.foreground, now)
+        if granted > 0 and decision.verdict is not Verdict.ADMIT:
+            return GRANTED, granted - tally.leased_bytes
+        return decision, room
+
+    def headroom_bytes(self, app: str, foreground: bool | None, now: float) -> int | None:
+        """How far the app is from its nearest limit, leased or not. None if it has none."""
+        if not self.restricts(now):
+            return None
+        tally = self.tally(app)
+        room = min(
+            self._allowance_left(tally, foreground),
+            limits.under_app_caps(tally),
+            limits.under_spending_cap(self.books, now),
+            self.policy.room_bytes(tally, foreground, now) + tally.leased_bytes,
+        )
+        return None if room > NO_LIMIT // 2 else max(0, room) + self._granted_bytes(tally, now)
+
+    def spend(self, lease: Lease, count: int, now: float) -> None:
+        """Count bytes that moved under a lease, or beyond it."""
+        tally = self.tally(lease.app)
+        covered = min(count, lease.remaining_bytes)
+        lease.remaining_bytes -= covered
+        tally.leased_bytes -= covered
+        self.books.leased_bytes -= covered
+        if lease.granted:
+            tally.granted_bytes = max(0, tally.granted_bytes - count)
+        self._record(tally, lease.foreground, count, now)
+
+    def release(self, lease: Lease) -> None:
+        if lease.remaining_bytes:
+            self.tally(lease.app).leased_bytes -= lease.remaining_bytes
+            self.books.leased_bytes -= lease.remaining_bytes
+            lease.remaining_bytes = 0
+
+    def count(self, app: str, foreground: bool | None, count: int, now: float) -> None:
+        """Count bytes that moved without a lease."""
+        self.advance(now)
+        self._record(self.tally(app), foreground, count, now)
+
+    def _record(self, tally: Tally, foreground: bool | None, count: int, now: float) -> None:
+        cost = self.books.record(tally, foreground, count, now)
+        self.backlog.served(tally.app, count, cost)
+        self.policy.counted(tally, foreground, count, now)
+
+    def note_open(self, app: str, now: float) -> None:
+        self.advance(now)
+        self.books.row(app).opens += 1
+
+    def grant(self, app: str, count: int, now: float) -> None:
+        """Let the app move `count` bytes that it would otherwise be denied. Zero takes all back."""
+        tally = self.tally(app)
+        tally.granted_bytes = count and self._granted_bytes(tally, now) + count
+        tally.granted_until = now + GRANT_SECONDS
+
+    def waiting_bytes(self) -> dict[str, int]:
+        return {app: wait.held_bytes for app, wait in self.backlog.waits.items() if wait.held_bytes}
+
+    def drain(self) -> list[Usage]:
+        """All that was recorded since the last call."""
+        return self.books.drain()

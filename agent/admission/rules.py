@@ -1,0 +1,43 @@
+"""What the user has asked of admission."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from agent.tariffs.hours import Hours
+
+Standing = Literal["ask", "yes", "no"]
+
+
+@dataclass(frozen=True, slots=True)
+class AppRules:
+    allowance_bytes: int | None = None
+    """Pins every slot's allowance."""
+    max_delay: float | None = None
+    daily_cap_bytes: int | None = None
+    period_cap_bytes: int | None = None
+    speed_limit: float | None = None
+    """Bytes a second."""
+    blocked_hours: tuple[Hours, ...] = ()
+    background: bool = True
+    always_foreground: bool = False
+    weight: float | None = None
+    reallocate: Standing | None = None
+    pay: Standing | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Rules:
+    apps: Mapping[str, AppRules] = field(default_factory=dict)
+    max_delay: float | None = None
+    """For apps that set none. None leaves it to the policy."""
+    slack: float = 0.0
+    """The paper's kappa."""
+    hold_off: float = 0.0
+    """How many seconds a refusal by chance stands, so that retrying at once gains nothing."""
+    spending_cap: float | None = None
+    reallocate: Standing = "ask"
+    pay: Standing = "ask"
+    question_seconds: float = 60.0
+    silent_reallocate: bool = True
+    silent_pay: bool = False

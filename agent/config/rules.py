@@ -1,0 +1,38 @@
+"""The configuration as admission takes it."""
+
+from agent.admission.rules import AppRules, Rules
+from agent.config.apps import AppSection
+from agent.config.schema import Config
+
+
+def build_rules(config: Config) -> Rules:
+    prompts = config.prompts
+    return Rules(
+        apps={name: _app_rules(section) for name, section in config.apps.items()},
+        max_delay=config.agent.max_delay,
+        slack=config.agent.kappa,
+        hold_off=config.agent.hold_off,
+        spending_cap=config.limits.spending_cap,
+        reallocate=prompts.reallocate,
+        pay=prompts.pay,
+        question_seconds=prompts.timeout,
+        silent_reallocate=prompts.silent_reallocate == "yes",
+        silent_pay=prompts.silent_pay == "yes",
+    )
+
+
+def _app_rules(app: AppSection) -> AppRules:
+    closed = [slots.hours for slots in app.slots if slots.upper == 0]
+    return AppRules(
+        allowance_bytes=0 if None in closed else app.allowance,
+        max_delay=app.max_delay,
+        daily_cap_bytes=app.daily_cap,
+        period_cap_bytes=app.period_cap,
+        speed_limit=app.speed_limit,
+        blocked_hours=tuple(hours for hours in (app.blocked_hours, *closed) if hours is not None),
+        background=app.background,
+        always_foreground=app.always_foreground,
+        weight=app.weight,
+        reallocate=app.reallocate,
+        pay=app.pay,
+    )

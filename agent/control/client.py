@@ -1,0 +1,86 @@
+"""Talks to the daemon's status socket. It needs no event loop, so that commands start quickly."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, Self
+
+import msgspec
+
+from agent.config.schema import Config
+from agent.control import codes
+from agent.control.address import short_address
+from agent.errors import BadInput, Failure, NoDaemon
+
+PATIENCE_SECONDS = 120.0
+"""A method may wait for the planner."""
+
+
+class NoSuchMethod(Failure):
+    """The part that offers it is switched off or has failed."""
+
+
+class Connection:
+    def __init__(self, config: Config, patience_seconds: float = PATIENCE_SECONDS) -> None:
+        self._path = config.socket
+        self._socket = socket.socket(socket.AF_UNIX)
+        self._socket.settimeout(patience_seconds)
+        self._lines = self._socket.makefile("rb")
+        self._unread_events: list[Any] = []
+        try:
+            with short_address(self._path) as address:
+                self._socket.connect(address)
+        except OSError as error:
+            self.__exit__()
+            if isinstance(error, PermissionError):
+                raise Failure(
+                    f"you may not use {self._path}. Ask to join the group in agent.socket_group."
+                ) from None
+            raise NoDaemon(
+                f"no daemon is running on {self._path}. Start one with `datathrift run`."
+            ) from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lines.close()
+        self._socket.close()
+
+    def call(self, method: str, /, **params: object) -> Any:
+        request = {"jsonrpc": "2.0", "id": 1, "method": method, "params": params}
+        try:
+            line = msgspec.json.encode(request) + b"\n"
+        except UnicodeError:
+            raise BadInput("an argument is not valid UTF-8.") from None
+        # A daemon that turns us away says why and hangs up; the reason can still be read.
+        with suppress(OSError):
+            self._socket.sendall(line)
+        while "id" not in (reply := self._receive()):
+            self._unread_events.append(reply["params"])
+        if error := reply.get("error"):
+            kinds = {codes.INVALID_PARAMS: BadInput, codes.METHOD_NOT_FOUND: NoSuchMethod}
+            raise kinds.get(error["code"], Failure)(error["message"])
+        return reply["result"]
+
+    def events(self) -> Iterator[dict[str, Any]]:
+        self.call("subscribe")
+        self._socket.settimeout(None)
+        while True:
+            yield self._unread_events.pop(0) if self._unread_events else self._receive()["params"]
+
+    def _receive(self) -> Any:
+        try:
+            line = self._lines.readline()
+        except TimeoutError:
+            raise NoDaemon(f"the daemon on {self._path} does not answer.") from None
+        except OSError:
+            line = b""
+        if not line.endswith(b"\n"):
+            raise NoDaemon(f"the daemon on {self._path} has stopped.")
+        return msgspec.json.decode(line)
+
+
+def call(config: Config, method: str, /, **params: object) -> Any:
+    with Connection(config) as connection:
+        return connection.call(method, **params)

@@ -1,0 +1,164 @@
+"""The socket methods that are always there."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from msgspec import Meta
+
+from agent.admission.owners import Focus
+from agent.control.methods import Caller
+from agent.control.status import (
+    build_status,
+    describe_app,
+    describe_decision,
+    instant,
+    open_prompts,
+)
+from agent.errors import BadInput, Failure, near_miss
+from agent.formats.display import show_size
+from agent.service.events import Event
+from agent.service.gate import LONGEST_NAME
+from agent.tariffs.calendar import DAY
+
+if TYPE_CHECKING:
+    from agent.service.daemon import Daemon
+
+App = Annotated[str, Meta(min_length=1, max_length=LONGEST_NAME)]
+LONGEST_PAUSE_SECONDS = 31 * DAY
+EDITABLE_KEYS = (
+    "allowance",
+    "max_delay",
+    "daily_cap",
+    "period_cap",
+    "speed_limit",
+    "blocked_hours",
+    "background",
+    "always_foreground",
+    "reallocate",
+    "pay",
+    "weight",
+    "daily_min",
+    "daily_max",
+)
+
+
+def add_commands(daemon: "Daemon") -> None:
+    commands = Commands(daemon)
+    for name in ("status", "subscribe", "focus", "why", "pause", "resume", "allow", "answer"):
+        daemon.methods.add(name, getattr(commands, name))
+    daemon.methods.add("prompts", commands.prompts)
+    daemon.methods.add("reload", daemon.reload)
+    daemon.methods.add("apps.set", commands.set_app)
+    daemon.methods.add("history.flush", commands.flush_history)
+    daemon.methods.add("history.changed", commands.reload_history)
+
+
+class Commands:
+    def __init__(self, daemon: "Daemon") -> None:
+        self._daemon = daemon
+        self._gate = daemon.gate
+
+    def status(self) -> dict[str, Any]:
+        return build_status(self._daemon)
+
+    def subscribe(self, caller: Caller) -> bool:
+        def forward(event: Event) -> None:
+            if event["kind"] != "flush":
+                times = {key: event[key] for key in ("at", "until", "start") if key in event}
+                written = {
+                    k: instant(self._gate, v)
+                    for k, v in times.items()
+                    if isinstance(v, int | float)
+                }
+                caller.notify("event", {**event, **written})
+
+        caller.on_close(self._daemon.events.subscribe(forward))
+        return True
+
+    def focus(self, app: App | None = None) -> dict[str, Any]:
+        """With no app, nothing is in front."""
+        self._gate.set_focus(Focus(source="command", app=app))
+        return {"app": self._gate.focus.app}
+
+    def why(self, app: App) -> dict[str, Any]:
+        gate = self._gate
+        gate.lanes.reclaim()
+        app, tallies = gate.spelling(app), gate.governor.books.tallies
+        if app not in tallies and not gate.journal.latest(app):
+            raise BadInput(f'nothing is known of "{app}". {near_miss(app, list(tallies)[:50])}')
+        decisions = [
+            {
+                "at": instant(gate, entry.at),
+                "times": entry.times,
+                "foreground": entry.foreground,
+                **describe_decision(gate, entry.decision),
+            }
+            for entry in gate.journal.of(app)
+        ]
+        state = describe_app(gate, gate.governor.tally(app), gate.now())
+        return {**state, "now": instant(gate, gate.now()), "decisions": decisions}
+
+    def pause(self, seconds: float) -> dict[str, Any]:
+        if not 0 < seconds <= LONGEST_PAUSE_SECONDS:
+            raise BadInput('a pause lasts up to 31 days. For good, set agent.policy = "observe".')
+        until = self._gate.now() + seconds
+        self._gate.pause_until(until)
+        written = instant(self._gate, until)
+        self._daemon.events.publish("pause", until=until, text=f"Paused until {written}.")
+        return {"paused_until": written}
+
+    def resume(self) -> dict[str, Any]:
+        self._gate.pause_until(0.0)
+        self._daemon.events.publish("pause", until=None, text="The pause is over.")
+        return {"paused_until": None}
+
+    def allow(self, app: App, bytes: Annotated[int, Meta(ge=0, le=10**15)]) -> dict[str, Any]:
+        gate = self._gate
+        app = gate.spelling(app)
+        gate.lanes.reclaim()
+        gate.governor.grant(app, bytes, gate.now())
+        gate.changed()
+        tally = gate.governor.tally(app)
+        text = f"{app} may use {show_size(tally.granted_bytes)} beyond its limits."
+        self._daemon.events.publish("grant", app=app, bytes=tally.granted_bytes, text=text)
+        until = instant(gate, tally.granted_until)
+        return {"app": app, "granted_bytes": tally.granted_bytes, "until": until}
+
+    def prompts(self) -> list[dict[str, Any]]:
+        return open_prompts(self._gate)
+
+    def answer(self, id: int, choice: Literal["once", "slot", "always", "no"]) -> dict[str, Any]:
+        consent = self._gate.governor.consent
+        question = next((one for one in consent.questions.values() if one.id == id), None)
+        if question is None:
+            raise BadInput(f"question {id} is not open. See `datathrift prompts`.")
+        self._gate.lanes.reclaim()
+        consent.answer(question, "slot" if choice == "always" else choice, self._gate.now())
+        if choice == "always":
+            try:
+                self.set_app(question.app, {question.kind: "yes"})
+            except Failure as error:
+                raise Failure(
+                    f'{error} The answer holds for this slot; to keep it, set {question.kind} = "yes" '
+                    f'under [apps."{question.app}"].'
+                ) from None
+        return {"id": id, "app": question.app, "choice": choice}
+
+    def set_app(self, app: App, keys: dict[str, str | bool | int | float | None]) -> dict[str, Any]:
+        from agent.config.editing import set_app_keys
+
+        for key in keys:
+            if key not in EDITABLE_KEYS:
+                raise BadInput(f'"{key}" cannot be set here. {near_miss(key, EDITABLE_KEYS)}')
+        gate = self._gate
+        app = gate.spelling(app)
+        set_app_keys(self._daemon.config, app, keys)
+        self._daemon.reload()
+        return describe_app(gate, gate.governor.tally(app), gate.now())
+
+    async def flush_history(self) -> None:
+        self._gate.flush()
+        await self._daemon.store.durable()
+
+    def reload_history(self) -> None:
+        self._gate.reload_history()
+        self._daemon.events.publish("history")

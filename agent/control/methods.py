@@ -1,0 +1,75 @@
+"""The daemon's methods by name, with their parameters checked against their annotations."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, Protocol, get_type_hints
+
+import msgspec
+
+from agent.errors import BadInput, near_miss
+
+
+class UnknownMethod(BadInput):
+    pass
+
+
+class Caller(Protocol):
+    """Whoever is at the other end of the socket."""
+
+    uid: int | None
+    pid: int | None
+
+    def notify(self, method: str, params: object) -> None: ...
+
+    def on_close(self, callback: Callable[[], object]) -> None: ...
+
+
+class Method:
+    def __init__(self, handler: Callable[..., Any]) -> None:
+        self.handler = handler
+        parameters = inspect.signature(handler).parameters
+        hints = get_type_hints(handler, include_extras=True)
+        self.wants_caller = "caller" in parameters
+        fields: list[Any] = [
+            (
+                name,
+                hints.get(name, Any),
+                msgspec.NODEFAULT if one.default is one.empty else one.default,
+            )
+            for name, one in parameters.items()
+            if name != "caller"
+        ]
+        self.parameters = msgspec.defstruct(
+            "Parameters", fields, kw_only=True, forbid_unknown_fields=True
+        )
+
+    def arguments(self, params: object) -> dict[str, Any]:
+        names = self.parameters.__struct_fields__
+        if isinstance(params, list) and len(params) <= len(names):
+            params = dict(zip(names, params, strict=False))
+        return msgspec.structs.asdict(msgspec.convert(params, self.parameters))
+
+
+class Methods:
+    def __init__(self) -> None:
+        self._methods: dict[str, Method] = {}
+
+    def add(self, name: str, handler: Callable[..., Any]) -> Callable[[], object]:
+        self._methods[name] = Method(handler)
+        return lambda: self._methods.pop(name, None)
+
+    async def call(self, name: str, params: object = None, caller: Caller | None = None) -> Any:
+        if (method := self._methods.get(name)) is None:
+            raise UnknownMethod(
+                f'unknown method "{name[:80]}". {near_miss(name[:80], self._methods)}'
+            )
+        try:
+            arguments = method.arguments({} if params is None else params)
+        except msgspec.ValidationError as error:
+            raise BadInput(f"{name}: {str(error)[:200]}.") from None
+        if method.wants_caller:
+            if caller is None:
+                raise BadInput(f"{name} works only on the status socket.")
+            arguments["caller"] = caller
+        result = method.handler(**arguments)
+        return await result if inspect.isawaitable(result) else result

@@ -1,0 +1,114 @@
+"""The daemon: opens the store, builds the gate, and runs every part."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager, closing
+from importlib.metadata import entry_points
+from random import Random
+
+from agent.config.loading import load_config
+from agent.config.schema import Config
+from agent.control.commands import add_commands
+from agent.control.methods import Methods
+from agent.errors import BadInput
+from agent.service.clock import Clock
+from agent.service.events import Events
+from agent.service.gate import Gate
+from agent.service.health import Health
+from agent.service.lock import exclusive
+from agent.service.supervisor import Part, Serve
+from agent.store.database import Store
+
+BUILT_IN_PARTS = {
+    "planning": "agent.service.planning:serve",
+    "warnings": "agent.service.warnings:serve",
+    "upkeep": "agent.service.upkeep:serve",
+    "notify": "agent.service.notify:serve",
+    "ui": "agent.control.web.server:serve",
+}
+START_PATIENCE_SECONDS = 10.0
+STOP_PATIENCE_SECONDS = 5.0
+NEED_A_RESTART = ("state_dir", "socket")
+
+
+def installed_parts() -> dict[str, Serve | str]:
+    adapters = {entry.name: entry.value for entry in entry_points(group="datathrift.adapters")}
+    return {**adapters, **BUILT_IN_PARTS}
+
+
+class Daemon:
+    def __init__(
+        self,
+        config: Config,
+        clock: Clock | None = None,
+        random: Random | None = None,
+        parts: Mapping[str, Serve | str] | None = None,
+    ) -> None:
+        """`parts` run in place of all that are installed."""
+        self.config = config
+        self.clock = clock or Clock()
+        self.random = random or Random()
+        self.events = Events(self.clock)
+        self.health = Health(self.events)
+        self.methods = Methods()
+        self.status_sections: dict[str, Callable[[], object]] = {}
+        self._parts = installed_parts() if parts is None else parts
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator["Daemon"]:
+        with exclusive(self.config.state_dir), closing(self._open_store()) as self.store:
+            self.gate = Gate(self.config, self.clock, self.store, self.events, self.random)
+            add_commands(self)
+            tasks: list[asyncio.Task[None]] = []
+            try:
+                await self._start(self._parts, tasks)
+                # Last, so that whoever gets an answer from the socket finds every part at work.
+                await self._start({"socket": "agent.control.server:serve"}, tasks)
+                yield self
+            finally:
+                self.gate.flush()
+                for task in tasks:
+                    task.cancel()
+                if tasks:
+                    await asyncio.wait(tasks, timeout=STOP_PATIENCE_SECONDS)
+                self.gate.close()
+
+    def _open_store(self) -> Store:
+        loop = asyncio.get_running_loop()
+
+        def report(message: str | None) -> None:
+            if message:
+                loop.call_soon_threadsafe(self.health.fault, "store", message)
+            else:
+                loop.call_soon_threadsafe(self.health.recovered, "store")
+
+        return Store.open(self.config.state_dir, report)
+
+    async def _start(
+        self, named: Mapping[str, Serve | str], tasks: list[asyncio.Task[None]]
+    ) -> None:
+        parts = [Part(self, name, serve) for name, serve in named.items()]
+        tasks += (asyncio.create_task(part.keep_running(), name=part.name) for part in parts)
+        if parts:
+            await asyncio.wait([part.started for part in parts], timeout=START_PATIENCE_SECONDS)
+        for part in parts:
+            if not part.started.done():
+                part.started.set_result(None)
+            elif failure := part.started.result():
+                raise failure
+
+    def reload(self) -> None:
+        """Read the file again. If it is bad, the old configuration stays in force."""
+        try:
+            config = load_config(self.config.path)
+            for key in NEED_A_RESTART:
+                if getattr(config, key) != getattr(self.config, key):
+                    raise BadInput(f"{config.path}: agent.{key} changes only with a restart.")
+            self.gate.flush()
+            self.gate.configure(config)
+        except BadInput as error:
+            self.health.fault("config", f"{error} The old configuration stays in force.")
+            raise
+        self.config = config
+        self.health.recovered("config")
+        self.events.publish("config", text="The configuration is reloaded.")

@@ -1,0 +1,164 @@
+"""A link, and its governor kept in step with the store."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from random import Random
+from typing import NamedTuple
+
+from agent.admission.books import Leeway
+from agent.admission.consent import Notice
+from agent.admission.governor import Governor
+from agent.admission.policies import POLICIES
+from agent.admission.records import DayPlan, Usage
+from agent.config.link import DEFAULT_LINK
+from agent.config.rules import build_rules
+from agent.config.schema import Config
+from agent.store.accounts import load_account
+from agent.store.database import Store
+from agent.tariffs.calendar import DAY
+from agent.tariffs.model import Tariff
+
+CLOCK_IS_SET_AFTER = 978_307_200
+"""2001. A machine with no battery for its clock wakes in 1970 or 2000."""
+PLANS_KEPT_SECONDS = 3 * DAY
+
+
+class Link(NamedTuple):
+    name: str = DEFAULT_LINK
+    metered: bool = True
+    interfaces: tuple[str, ...] = ()
+
+
+@dataclass(slots=True)
+class Concessions:
+    """What the user has agreed to, which a restart must not forget."""
+
+    slot_start: float = 0.0
+    leeways: dict[str, Leeway] = field(default_factory=dict)
+    grants: dict[str, tuple[int, float]] = field(default_factory=dict)
+
+
+class Meter:
+    def __init__(
+        self,
+        link: str,
+        config: Config,
+        tariff: Tariff,
+        store: Store,
+        random: Random,
+        now: float,
+        notify: Callable[[Notice], None],
+        reclaim: Callable[[], None],
+    ) -> None:
+        self.link = link
+        self._store = store
+        account = load_account(store, tariff, link, now)
+        policy = POLICIES[config.agent.policy]
+        self.governor = Governor(account, build_rules(config), policy, random, now, notify, reclaim)
+        for key in store.keys(f"allowances/{link}/"):
+            if plan := store.get(key, DayPlan):
+                self.governor.books.plans[plan.start] = plan
+        self._recall(now)
+        self._saved = store.get(f"concessions/{link}", Concessions) or Concessions()
+        self._restore(self._saved)
+        self._date_undated(now)
+
+    def configure(self, config: Config, tariff: Tariff, now: float) -> None:
+        """Also takes in history that a command has changed."""
+        self.advance(now)
+        self.save()
+        account = load_account(self._store, tariff, self.link, now)
+        self.governor.configure(account, build_rules(config), POLICIES[config.agent.policy], now)
+        self._recall(now)
+
+    def advance(self, now: float) -> None:
+        governor, books = self.governor, self.governor.books
+        left = books.slot
+        if left.covers(now):
+            governor.advance(now)
+            return
+        self.save()
+        used = {app: tally.used_bytes for app, tally in books.tallies.items() if tally.used_bytes}
+        governor.advance(now)
+        if books.slot.start < self._stored_until or left.start < CLOCK_IS_SET_AFTER:
+            account = load_account(self._store, books.account.tariff, self.link, now)
+            governor.configure(account, books.rules, type(governor.policy), now)
+            self._recall(now)
+            self._date_undated(now)
+        if CLOCK_IS_SET_AFTER < now < left.start:
+            # The clock was set back. No time has passed, so no allowance is due.
+            for app, count in used.items():
+                governor.tally(app).used_bytes += count
+        self._stored_until = max(self._stored_until, left.end)
+
+    def _recall(self, now: float) -> None:
+        books, store, link = self.governor.books, self._store, self.link
+        rows = [row for row in store.usage(link, *books.slot) if row.seconds <= books.slot.seconds]
+        books.recall(rows, store.totals(link, *books.day), store.totals(link, *books.period))
+        ahead = store.volumes(link, books.slot.end, inf)
+        self._stored_until = max((start + seconds for start, seconds, _ in ahead), default=-inf)
+        self.governor.review(now)
+
+    def _date_undated(self, now: float) -> None:
+        """Move what was counted before the clock was set into the present slot."""
+        if now < CLOCK_IS_SET_AFTER:
+            return
+        rows = [
+            row for row in self._store.usage(self.link, -inf, CLOCK_IS_SET_AFTER) if row.used_bytes
+        ]
+        for row in rows:
+            self.governor.count(row.app, True, row.foreground_bytes, now)
+            self.governor.count(row.app, False, row.background_bytes, now)
+        if rows:
+            self._store.add_usage(self.link, [*map(_reversal, rows), *self.governor.drain()])
+
+    def set_plan(self, plan: DayPlan, now: float) -> None:
+        prefix = f"allowances/{self.link}/"
+        for key in self._store.keys(prefix):
+            if int(key.rpartition("/")[2]) < min(now, plan.start) - PLANS_KEPT_SECONDS:
+                self._store.delete(key)
+        self._store.put(f"{prefix}{plan.start:.0f}", plan)
+        self.governor.set_plan(plan, now)
+
+    def save(self, documents: Mapping[str, object] | None = None) -> None:
+        """Hand what has changed to the store, with `documents` in the same transaction."""
+        changed = dict(documents or {})
+        if (concessions := self._concessions()) != self._saved:
+            self._saved = changed[f"concessions/{self.link}"] = concessions
+        if (rows := self.governor.drain()) or changed:
+            self._store.add_usage(self.link, rows, changed)
+
+    def _concessions(self) -> Concessions:
+        books = self.governor.books
+        leeways = {
+            app: replace(tally.leeway, answers=dict(tally.leeway.answers))
+            for app, tally in books.tallies.items()
+            if tally.leeway.shift_bytes or tally.leeway.paid_bytes or tally.leeway.answers
+        }
+        grants = {
+            app: (tally.granted_bytes, tally.granted_until)
+            for app, tally in books.tallies.items()
+            if tally.granted_bytes
+        }
+        return Concessions(books.slot.start if leeways else 0.0, leeways, grants)
+
+    def _restore(self, saved: Concessions) -> None:
+        if saved.slot_start == self.governor.books.slot.start:
+            for app, leeway in saved.leeways.items():
+                self.governor.tally(app).leeway = replace(leeway, answers=dict(leeway.answers))
+        for app, grant in saved.grants.items():
+            tally = self.governor.tally(app)
+            tally.granted_bytes, tally.granted_until = grant
+
+
+def _reversal(row: Usage) -> Usage:
+    return Usage(
+        row.start,
+        row.seconds,
+        row.app,
+        foreground_bytes=-row.foreground_bytes,
+        background_bytes=-row.background_bytes,
+        demand_bytes=-row.demand_bytes,
+        cost=-row.cost,
+    )

@@ -1,0 +1,89 @@
+"""Keeps one part of the daemon running, whatever happens to it."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from agent.errors import Failure
+from agent.service.context import Context
+
+if TYPE_CHECKING:
+    from agent.service.daemon import Daemon
+
+Serve = Callable[[Context], Coroutine[Any, Any, None]]
+
+FIRST_RETRY_SECONDS = 0.5
+LONGEST_RETRY_SECONDS = 30.0
+
+
+class Part:
+    def __init__(self, daemon: "Daemon", name: str, serve: Serve | str) -> None:
+        """`serve` may be named as "module:function"."""
+        self.name = name
+        self.started: asyncio.Future[Failure | None] = asyncio.get_running_loop().create_future()
+        """Done once the first run is ready or over; with the Failure, if it could not start."""
+        self._daemon = daemon
+        self._serve = serve
+
+    async def keep_running(self) -> None:
+        loop, delay = asyncio.get_running_loop(), FIRST_RETRY_SECONDS
+        while True:
+            context, began = Context(self._daemon, self.name), loop.time()
+            try:
+                await self._run(context)
+                continue
+            except Exception as error:
+                self._report(context, _first_cause(error))
+            finally:
+                context.close()
+            if loop.time() - began > LONGEST_RETRY_SECONDS:
+                delay = FIRST_RETRY_SECONDS
+            await self._rest(delay)
+            delay = min(2 * delay, LONGEST_RETRY_SECONDS)
+
+    async def _run(self, context: Context) -> None:
+        """Until a reload outdates it."""
+        async with asyncio.TaskGroup() as tasks:
+            serving = tasks.create_task(self._serve_once(context), name=f"{self.name} serving")
+            await context.is_ready.wait()
+            self._note_start(None)
+            await context.outdated.wait()
+            serving.cancel()
+        self._daemon.health.clear(self.name)
+
+    async def _serve_once(self, context: Context) -> None:
+        serve = resolve_name(self._serve) if isinstance(self._serve, str) else self._serve
+        await serve(context)
+        context.ready()
+
+    async def _rest(self, seconds: float) -> None:
+        """A reload may have mended the cause, so it ends the rest."""
+        reloaded = asyncio.Event()
+        cancel = self._daemon.events.subscribe(lambda e: e["kind"] == "config" and reloaded.set())
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(reloaded.wait(), seconds)
+        finally:
+            cancel()
+
+    def _report(self, context: Context, error: BaseException) -> None:
+        if isinstance(error, Failure) and not (self.started.done() or context.is_ready.is_set()):
+            self._note_start(error)
+            return
+        self._note_start(None)
+        if not isinstance(error, Failure | OSError):
+            context.log.error("a part crashed", exc_info=error)
+        cause = str(error) if isinstance(error, Failure | OSError) else repr(error)
+        self._daemon.health.fault(self.name, f"{cause.rstrip('.')}. It is tried again.", "crash")
+
+    def _note_start(self, failure: Failure | None) -> None:
+        if not self.started.done():
+            self.started.set_result(failure)
+
+
+def _first_cause(error: BaseException) -> BaseException:
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error
