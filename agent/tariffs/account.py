@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from agent.tariffs.books import Books
@@ -45,7 +45,6 @@ class Balance(NamedTuple):
     left_bytes: int
     counted_bytes: int
     """Drawn from it or used beyond it: the figure that a provider shows."""
-    excess_bytes: int
     emptied_at: float | None
 
 
@@ -63,7 +62,7 @@ class Account:
         # Prices and contracts may come after the bytes they are for, so the present day's use is
         # kept, to be entered again on top of the books as they were before it.
         self._books_before = self._books.copy()
-        self._recent: list[tuple[float, int]] = []
+        self._recent: list[tuple[float, int, Callable[[Account, float, int], float]]] = []
         self._entry_at = self._entry_end = now
         self._entry_bytes = 0
 
@@ -78,13 +77,19 @@ class Account:
 
     def add(self, at: float, count: int) -> float:
         """Returns what the bytes add to the bill. A negative count is a correction."""
-        terms, books = self._terms, self._books
-        if not (
-            self._entry_at <= at < self._entry_end and self._entry_bytes > 0 and count >= 0
-        ) or (self.tariff.day_pass and books.opens_pass(at)):
-            terms = self._begin_entry(at)
+        if count <= 0:
+            return self.correct(at, count) if count else 0.0
+        within_entry = self._entry_bytes and self._entry_at <= at < self._entry_end
+        if not within_entry or (self.tariff.day_pass and self._books.opens_pass(at)):
+            self._begin_entry(at)
         self._entry_bytes += count
-        return books.enter(terms, at, count)
+        return self._books.enter(self._terms, at, count)
+
+    def correct(self, at: float, count: int) -> float:
+        """Moves the bundle's count up or down, whatever window or pass is open at `at`."""
+        self._begin_entry(at)
+        self._recent.append((at, count, Account.correct))
+        return self._books.correct(self._terms, at, count)
 
     def set_market(self, slots: Iterable[MarketSlot]) -> None:
         """Replaces slots of the same start. The present day's use is priced again."""
@@ -101,11 +106,11 @@ class Account:
         self._close_entry()
         self._known_terms.clear()
         self._terms = terms_at(self.tariff, self._market, self._terms.period, self._terms.start)
-        if any(at >= earliest for at, _ in self._recent):
+        if any(at >= earliest for at, _, _ in self._recent):
             recent, self._recent = self._recent, []
             self._books = self._books_before.copy()
-            for at, count in recent:
-                self.add(at, count)
+            for at, count, enter in recent:
+                enter(self, at, count)
 
     def quote(self, at: float) -> Quote:
         """The price of a byte at `at`, if nothing more is used until then."""
@@ -153,6 +158,10 @@ class Account:
         """In the period of `at`, so far."""
         return self._books.used_bytes.get(self.period(at).start, 0)
 
+    def excess_bytes(self, at: float) -> int:
+        """The part of `used_bytes` that was neither free nor within anything paid for ahead."""
+        return self._books.period_excess.get(self.period(at).start, 0)
+
     def bill(self, at: float) -> float:
         """Of the period of `at`, so far, with its fee and all that was bought ahead for it."""
         period = self.period(at)
@@ -168,7 +177,6 @@ class Account:
             size_bytes=books.size(bundle) if terms.fillings else 0,
             left_bytes=books.left(bundle) if terms.fillings else 0,
             counted_bytes=books.drawn.get(bundle, 0) + excess,
-            excess_bytes=excess,
             emptied_at=books.emptied_at.get(bundle),
         )
 
@@ -183,11 +191,6 @@ class Account:
             stretch = Span(start, min(self._terms_at(start).end, end))
             yield stretch
             start = stretch.end
-
-    def counts_against_bundle(self, at: float) -> bool:
-        """Whether `at` lies outside the free hours and the hours of every extra volume."""
-        terms, volumes = self._terms_at(at), self.tariff.volumes
-        return not (terms.free or any(volumes[one.volume].hours for one in terms.fillings))
 
     def _volume_left(self, terms: Terms) -> int:
         left = self._books.top_up_left(terms)
@@ -206,7 +209,7 @@ class Account:
             self._known_terms[at] = terms
         return terms
 
-    def _begin_entry(self, at: float) -> Terms:
+    def _begin_entry(self, at: float) -> None:
         self._close_entry()
         if self._recent and self.tariff.calendar.day_at(at).start > self._recent[-1][0]:
             self._books_before, self._recent = self._books.copy(), []
@@ -215,9 +218,8 @@ class Account:
         # An entry stays within a slot, because a provider's prices may come to differ by slot.
         self._entry_end = min(self._terms.end, self.tariff.calendar.slot_at(at).end)
         self._entry_at = at
-        return self._terms
 
     def _close_entry(self) -> None:
         if self._entry_bytes:
-            self._recent.append((self._entry_at, self._entry_bytes))
+            self._recent.append((self._entry_at, self._entry_bytes, Account.add))
             self._entry_bytes = 0

@@ -20,7 +20,8 @@ class Books:
         """Nothing is known of periods before this, so nothing rolls over from them."""
         self.used_bytes: dict[float, int] = defaultdict(int)
         self.charges: dict[float, float] = defaultdict(float)
-        """Both by the period's start."""
+        self.period_excess: dict[float, int] = defaultdict(int)
+        """All three by the period's start."""
         self.prepaid_used: dict[float, int] = defaultdict(int)
         """By the market slot's start."""
         self.drawn: dict[Filling, int] = defaultdict(int)
@@ -40,20 +41,34 @@ class Books:
         return twin
 
     def enter(self, terms: Terms, at: float, count: int) -> float:
-        """Returns what the bytes add to the bill. A negative count takes bytes back."""
+        """Returns what the bytes add to the bill."""
+        cost = 0.0
+        if self.tariff.day_pass and self.opens_pass(at):
+            insort(self.passes, at)
+            cost = self.tariff.day_pass.price
+        self._note_use(terms, at, count)
+        if not terms.free:
+            cost += self._take(terms, at, count)
+        self.charges[terms.period.start] += cost
+        return cost
+
+    def correct(self, terms: Terms, at: float, count: int) -> float:
+        """Bytes of an unknown time, more or fewer, go straight to the bundle and its excess."""
+        self._note_use(terms, at, count)
+        if count < 0:
+            cost = self._give_back(terms, -count)
+        else:
+            bare = terms._replace(bought_bytes=0, fillings=terms.fillings[-1:])
+            cost = self._take(bare, at, count)
+        self.charges[terms.period.start] += cost
+        return cost
+
+    def _note_use(self, terms: Terms, at: float, count: int) -> None:
         self.used_bytes[terms.period.start] += count
         if at < self._latest_rollover:
             # Use in one period changes what rolls over into the later ones.
             self._sizes.clear()
             self._latest_rollover = -math.inf
-        cost = 0.0
-        if self.tariff.day_pass and count > 0 and self.opens_pass(at):
-            insort(self.passes, at)
-            cost = self.tariff.day_pass.price
-        if not terms.free:
-            cost += self._take(terms, at, count) if count >= 0 else self._give_back(terms, -count)
-        self.charges[terms.period.start] += cost
-        return cost
 
     def opens_pass(self, at: float) -> bool:
         if self.tariff.day_pass is None:
@@ -107,20 +122,22 @@ class Books:
                 self.drawn[filling] += left
                 self.emptied_at[filling] = at
                 count -= left
-        return self._exceed(terms.bundle, count, terms.excess_per_mb / MB)
+        return self._exceed(terms, count, terms.excess_per_mb / MB)
 
     def _give_back(self, terms: Terms, count: int) -> float:
         """The last bytes go first: the excess, at the mean of what it cost, and then the bundle."""
         bundle = terms.bundle
         excess = self.excess_bytes.get(bundle, 0)
         returned = min(count, excess)
-        refund = self._exceed(bundle, -returned, self.excess_cost[bundle] / max(excess, 1))
+        refund = self._exceed(terms, -returned, self.excess_cost[bundle] / max(excess, 1))
         if count > returned:
             self.drawn[bundle] = max(0, self.drawn[bundle] - (count - returned))
             self.emptied_at.pop(bundle, None)
         return refund
 
-    def _exceed(self, bundle: Filling, count: int, price_per_byte: float) -> float:
+    def _exceed(self, terms: Terms, count: int, price_per_byte: float) -> float:
+        bundle = terms.bundle
+        self.period_excess[terms.period.start] += count
         before = self.excess_bytes[bundle]
         self.excess_bytes[bundle] = before + count
         if block := self.tariff.excess.block_bytes:

@@ -1,4 +1,4 @@
-"""Enters stored use, which has spans where an account wants instants."""
+"""Stored use has spans where an account wants instants. A row is spread evenly over its span."""
 
 import math
 from bisect import bisect_left
@@ -9,40 +9,60 @@ from agent.tariffs.calendar import HOUR, Span
 
 Row = tuple[float, float, int]
 """Start, seconds and bytes."""
+Correction = tuple[float, int]
+"""When it was entered, and the bytes that it added or took away."""
 
 
-def enter_history(
-    account: Account,
-    rows: Iterable[Row],
-    now: float,
-    until: float = math.inf,
-    passes: Sequence[float] = (),
-) -> None:
-    """Spreads each row evenly over its span, or over the part of it that has passed by `now`.
-
-    What falls after `until` is left out. `passes` are instants at which one is known to have opened.
-    """
-    pieces = []
+def elapsed_part(rows: Iterable[Row], now: float, until: float = math.inf) -> list[Row]:
+    """The rows as they stood at `until`. This month's row holds only what was used by `now`."""
+    kept = []
     for start, seconds, count in rows:
         end = start + max(seconds, 1)
         if start <= now < end:
             end = max(now, start + 1)
         if start < until < end:
-            # Within a slot the order of bytes is not known, and cutting it would invent one.
-            kept = count if seconds <= HOUR else round(count * (until - start) / (end - start))
-            end, count = until, kept
-        if start < until and count:
-            pieces += _spread(account, Span(start, end), count)
-    for start, end, count in sorted(pieces):
-        opening = bisect_left(passes, start)
-        opened_within = opening < len(passes) and passes[opening] < end
-        account.add(passes[opening] if opened_within else start, count)
+            # Within a slot the order of bytes is not known, and a cut would invent one.
+            count = count if seconds <= HOUR else round(count * (until - start) / (end - start))
+            end = until
+        if start < until:
+            kept.append((start, end - start, count))
+    return kept
 
 
-def _spread(account: Account, span: Span, count: int) -> Iterator[tuple[float, float, int]]:
-    given = 0
-    for start, end in account.stretches(*span):
-        due = count if end == span.end else round(count * (end - span.start) / span.seconds)
+def bytes_within(rows: Iterable[Row], start: float, end: float) -> float:
+    return sum(
+        count * (min(end, first + seconds) - max(start, first)) / seconds
+        for first, seconds, count in rows
+        if first < end and first + seconds > start
+    )
+
+
+def enter_history(
+    account: Account,
+    rows: Iterable[Row],
+    corrections: Iterable[Correction] = (),
+    passes: Sequence[float] = (),
+) -> None:
+    """`passes` are the instants at which one is known to have opened."""
+    entries = [(at, True, count) for at, count in corrections]
+    for row in rows:
+        for start, end, count in _spread(account, *row):
+            opening = bisect_left(passes, start)
+            opened_within = opening < len(passes) and passes[opening] < end
+            entries.append((passes[opening] if opened_within else start, False, count))
+    for at, is_correction, count in sorted(entries):
+        if is_correction:
+            account.correct(at, count)
+        else:
+            account.add(at, count)
+
+
+def _spread(
+    account: Account, first: float, seconds: float, count: int
+) -> Iterator[tuple[float, float, int]]:
+    row, given = Span(first, first + seconds), 0
+    for start, end in account.stretches(*row):
+        due = count if end == row.end else round(count * (end - first) / seconds)
         if due != given:
             yield start, end, due - given
         given = due

@@ -60,7 +60,7 @@ def parse_hours(raw: object) -> Hours:
 
 def _windows(text: str) -> list[tuple[int, int]]:
     windows = []
-    for days, times in _groups(re.sub(r"\b(?:and|on)\b|&", ",", text)):
+    for days, times in _groups(re.sub(r"\band\b|&", ",", text.replace(" on ", " "))):
         for day in days or range(7):
             for start, end in times or [(0, DAY)]:
                 opens, closes = day * DAY + start, day * DAY + end

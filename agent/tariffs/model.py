@@ -99,6 +99,11 @@ class Tariff:
             *period
         )
 
+    def spares_bundle(self, at: float) -> bool:
+        """Whether `at` lies in the free hours, or in those of an extra volume."""
+        windows = (self.free_hours, *(volume.hours for volume in self.volumes))
+        return any(hours.covers(self.calendar, at) for hours in windows if hours)
+
     def price_at(self, at: float) -> float:
         """The tariff's own list price per MB, whatever a bundle or a provider makes of it."""
         return self.price_step_at(at)[0]

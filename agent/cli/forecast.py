@@ -1,0 +1,98 @@
+"""Show the billing period: what is used and left, how long it lasts, and the projected bill.
+
+With several tariffs configured, it also says which would have been cheapest. It needs no daemon.
+"""
+
+import argparse
+from datetime import datetime
+from typing import Any
+
+from agent.cli.history_access import LINK_HELP, link_and_time
+from agent.cli.output import print_json, print_table
+from agent.config.loading import load_config
+from agent.errors import BadInput
+from agent.formats.display import printable, show_money, show_size
+
+EXAMPLE = "datathrift forecast --at 2026-04-06"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--at", metavar="TIME", help="as it stood then, without later use")
+    parser.add_argument("--link", metavar="NAME", help=LINK_HELP)
+
+
+def run(args: argparse.Namespace) -> None:
+    from agent.config.tariff_building import build_tariff
+    from agent.formats.times import parse_instant
+    from agent.service.outlook import comparison, outlook
+    from agent.store.accounts import load_account
+    from agent.store.database import open_store
+
+    config = load_config(args.config)
+    try:
+        as_of = None if args.at is None else parse_instant(args.at, config.zone)
+    except BadInput as error:
+        raise BadInput(f'--at "{args.at}": {error}') from None
+    link, now = link_and_time(config, args.link)
+    tariff = build_tariff(config, link)
+    with open_store(config.state_dir) as store:
+        report = outlook(store, load_account(store, tariff, link, now, as_of), link, now, as_of)
+        report |= comparison(config, store, link, now, as_of)
+    if args.json:
+        print_json(report)
+        return
+    lines = [("link", link)] if config.links else []
+    for label, text in (*lines, *_figures(report)):
+        print(f"{label:<16}{printable(text)}")
+    if report["notes"]:
+        print("", *report["notes"], sep="\n")
+    if report["tariffs"]:
+        _print_comparison(report)
+
+
+def _figures(report: dict[str, Any]) -> list[tuple[str, str]]:
+    period, currency, size = report["period"], report["currency"], report["bundle_bytes"]
+    lines = [
+        ("period", f"{_time(period['start'])} to {_time(period['end'])}"),
+        ("used", f"{show_size(report['used_bytes'])}, {show_size(report['bytes_per_day'])} a day"),
+    ]
+    if size is not None:
+        lines.append(("left", f"{show_size(report['left_bytes'])} of {show_size(size)}"))
+        if report["safe_bytes_per_day"] is not None:
+            lines.append(("safe per day", show_size(report["safe_bytes_per_day"])))
+        when = _time(report["runs_out"]) if report["runs_out"] else "not at this pace"
+        lines.append(("runs out" if report["left_bytes"] else "ran out", when))
+    lines += [
+        ("bill so far", show_money(report["bill"], currency)),
+        ("projected use", show_size(report["projected_bytes"])),
+        ("projected bill", show_money(report["projected_cost"], currency)),
+    ]
+    if (efficiency := report["cost_efficiency"]) is not None:
+        lines.append(("efficiency", f"{efficiency:.2f} MB per {currency or 'unit of money'}"))
+    return lines
+
+
+def _time(iso: str) -> str:
+    return f"{datetime.fromisoformat(iso):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def _print_comparison(report: dict[str, Any]) -> None:
+    print(f"\nHistory since {report['compared_from'][:10]} under each tariff:")
+    rows = [
+        (
+            one["name"] + (" (in use)" if one["in_use"] else ""),
+            show_money(one["cost"], one["currency"]),
+            show_size(one["unserved_bytes"]) if one["unserved_bytes"] else "",
+        )
+        for one in report["tariffs"]
+    ]
+    if any(row[2] for row in rows):
+        print_table(("tariff", "cost", "stopped, slowed or unpriced"), rows)
+    else:
+        print_table(("tariff", "cost"), (row[:2] for row in rows))
+    if report["cheapest"] is not None:
+        print(f"Cheapest: {printable(report['cheapest'])}")
+    elif all(row[2] for row in rows):
+        print("None of them would have carried it all.")
+    else:
+        print("Their currencies differ, so none is named the cheapest.")

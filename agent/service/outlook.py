@@ -1,0 +1,125 @@
+"""The forecast and the comparison of tariffs, as the command line and the dashboard show them."""
+
+import math
+from typing import Any
+
+from agent.config.schema import Config
+from agent.config.tariff import TariffSection
+from agent.config.tariff_building import tariff_from
+from agent.store.accounts import corrections, measured_rows
+from agent.store.database import Store
+from agent.tariffs.account import Account
+from agent.tariffs.calendar import Calendar, Span
+from agent.tariffs.comparison import cheapest, try_tariffs
+from agent.tariffs.forecast import Forecast, forecast
+from agent.tariffs.history import Correction, Row, bytes_within, elapsed_part
+from agent.tariffs.pace import LOOK_BACK_SECONDS
+
+MAIN_TARIFF = "[tariff]"
+EARLIEST_TRUE_TIME = 978_307_200
+"""2001. Use dated before it was counted by a clock that had not been set."""
+
+
+def outlook(
+    store: Store, account: Account, link: str, now: float, as_of: float | None = None
+) -> dict[str, Any]:
+    """`account` is the one that `load_account` gives for the same `now` and `as_of`."""
+    at = now if as_of is None else as_of
+    period = account.period(at)
+    until = period.end if as_of is None else as_of
+    rows = measured_rows(store, link, period.start - LOOK_BACK_SECONDS, until)
+    rows = elapsed_part(rows, now, until)
+    corrected = corrections(store, link, period.start, until)
+    ahead = forecast(account, rows, at, bool(corrected))
+    tariff, iso = account.tariff, account.tariff.calendar.iso
+    return {
+        "link": link,
+        "at": iso(at),
+        "currency": tariff.currency,
+        "period": {"start": iso(ahead.period.start), "end": iso(ahead.period.end)},
+        "used_bytes": ahead.used_bytes,
+        "bundle_bytes": account.balance(at).size_bytes if tariff.bundle else None,
+        "left_bytes": ahead.left_bytes,
+        "bytes_per_day": round(ahead.pace.bytes_per_day),
+        "safe_bytes_per_day": ahead.safe_bytes_per_day,
+        "runs_out": None if ahead.runs_out is None else iso(ahead.runs_out),
+        "bill": round(ahead.bill, 9),
+        "projected_bytes": ahead.projected_bytes,
+        "projected_cost": round(ahead.projected_cost, 9),
+        "cost_efficiency": ahead.cost_efficiency,
+        "notes": _notes(account, ahead, at),
+        "days": _days(account, rows, corrected, at),
+    }
+
+
+def comparison(
+    config: Config, store: Store, link: str, now: float, as_of: float | None = None
+) -> dict[str, Any]:
+    """What the link's history would have cost under each tariff; empty with fewer than two."""
+    sections = {MAIN_TARIFF: config.tariff, **config.tariffs}
+    if config.tariff == TariffSection():
+        del sections[MAIN_TARIFF]
+    until = math.inf if as_of is None else as_of
+    rows = measured_rows(store, link, EARLIEST_TRUE_TIME, until) if len(sections) > 1 else []
+    if not (rows := elapsed_part(rows, now, until)):
+        return {"tariffs": [], "cheapest": None, "compared_from": None}
+    tariffs = {name: tariff_from(config, section) for name, section in sections.items()}
+    trials = try_tariffs(tariffs, rows)
+    best, in_use = cheapest(trials), config.tariff_of(link)
+    return {
+        "tariffs": [
+            trial._asdict()
+            | {"cost": round(trial.cost, 9), "in_use": sections[trial.name] is in_use}
+            for trial in trials
+        ],
+        "cheapest": best.name if best else None,
+        "compared_from": Calendar(in_use.timezone or config.zone).iso(min(rows)[0]),
+    }
+
+
+def _notes(account: Account, ahead: Forecast, at: float) -> list[str]:
+    tariff, pace = account.tariff, ahead.pace
+    if not (ahead.used_bytes or pace.bytes_per_day):
+        return ["No use is stored for this period yet."]
+    notes = []
+    if pace.known_from > ahead.period.start:
+        notes.append(
+            f"History starts on {tariff.calendar.local(pace.known_from):%Y-%m-%d}, so earlier use "
+            "is missing. Enter your provider's figure with `datathrift correct`."
+        )
+    if pace.basis == "first_day":
+        notes.append("There is less than a day to go by. Use so far is taken as a whole day's.")
+    if pace.basis == "weeks_before":
+        notes.append("The period is young, so the pace leans on the weeks before it.")
+    if ahead.runs_out is not None and tariff.excess_is_unpriced:
+        notes.append(
+            "Use past the bundle is billed as free here. "
+            "Set the bundle's overage_per_mb, top_up or when_used_up."
+        )
+    if ahead.runs_out is not None and tariff.excess.kind in ("stop", "slow_lane"):
+        fate = "stops" if tariff.excess.kind == "stop" else "slows"
+        notes.append(f"Past the bundle, the provider {fate} the link.")
+    if not tariff.renews and not tariff.validity.covers(at):
+        notes.append(
+            "The bundle is not valid at this time. If you bought another, update `starts`."
+        )
+    return notes
+
+
+def _days(
+    account: Account, rows: list[Row], corrected: list[Correction], at: float
+) -> list[dict[str, object]]:
+    """Use from the period's start to the end of each day so far."""
+    calendar, period = account.tariff.calendar, account.period(at)
+    remaining = sorted([*rows, *((when, 1, count) for when, count in corrected)], reverse=True)
+    days: list[dict[str, object]] = []
+    start, total, open_rows = period.start, 0.0, []
+    while start <= at:
+        day = Span(start, min(calendar.day_at(start).end, period.end))
+        while remaining and remaining[-1][0] < day.end:
+            open_rows.append(remaining.pop())
+        total += bytes_within(open_rows, *day)
+        open_rows = [row for row in open_rows if row[0] + row[1] > day.end]
+        days.append({"date": calendar.local(start).date().isoformat(), "used_bytes": round(total)})
+        start = day.end
+    return days
