@@ -15,11 +15,13 @@ import msgspec
 
 from agent.config.wisp import WispSection
 from agent.errors import BadInput
+from agent.wisp.client import Client
 from agent.wisp.messages import Presence
 
 AT_LEAST_ONCE = 1
 KEEPALIVE_SECONDS = 240
 """Pings cross the metered link too."""
+ANSWER_SECONDS = 10.0
 FIRST_RETRY_SECONDS = 0.25
 LAST_RETRY_SECONDS = 30.0
 STEADY_SECONDS = 10.0
@@ -38,7 +40,7 @@ class Received(NamedTuple):
 class Line:
     """One unbroken connection. Its methods raise MqttError once it has ended."""
 
-    def __init__(self, client: aiomqtt.Client) -> None:
+    def __init__(self, client: Client) -> None:
         self._client = client
 
     async def send(self, topic: str, message: object | None, *, retain: bool = False) -> None:
@@ -81,8 +83,11 @@ async def stay_connected(
                 async with asyncio.TaskGroup() as group:
                     for talker in talkers:
                         group.create_task(talker(line), name=f"mqtt {talker.__name__}")
+                    # Before Python 3.13, a group that fails while it is being left marks this task
+                    # as cancelled for good. So the waiting is done inside it.
+                    await asyncio.Future()
         except* aiomqtt.MqttError as errors:
-            cause = str(errors.exceptions[0]).rstrip(".")
+            cause = _first_cause(errors)
         _honour_cancellation()
         report(f"no connection to the broker at {wisp.address}: {cause}.")
         # A connection that is accepted and dropped at once must back off like a refused one.
@@ -90,6 +95,12 @@ async def stay_connected(
             pause_seconds = FIRST_RETRY_SECONDS
         await asyncio.sleep(pause_seconds * random.uniform(0.5, 1))
         pause_seconds = min(2 * pause_seconds, LAST_RETRY_SECONDS)
+
+
+def _first_cause(error: BaseException) -> str:
+    if isinstance(error, BaseExceptionGroup):
+        return _first_cause(error.exceptions[0])
+    return str(error).rstrip(".").replace(" during message iteration", "")
 
 
 def tls_context(wisp: WispSection) -> ssl.SSLContext | None:
@@ -117,7 +128,7 @@ async def _connected(
 ) -> AsyncIterator[Line]:
     broker = wisp.address
     gone = msgspec.json.encode(Presence(online=False))
-    client = aiomqtt.Client(
+    client = Client(
         broker.host,
         broker.port,
         username=broker.username,
@@ -126,6 +137,7 @@ async def _connected(
         tls_context=await asyncio.to_thread(tls_context, wisp) if broker.tls else None,
         will=aiomqtt.Will(presence_topic, gone, AT_LEAST_ONCE, True) if presence_topic else None,
         keepalive=KEEPALIVE_SECONDS,
+        timeout=ANSWER_SECONDS,
         max_queued_incoming_messages=MOST_QUEUED_MESSAGES,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         logger=_UNHEARD,
@@ -147,15 +159,7 @@ async def _connected(
                     if presence_topic:
                         await client.publish(presence_topic, gone, AT_LEAST_ONCE, True, timeout=1)
     finally:
-        _release(client)
-
-
-def _release(client: aiomqtt.Client) -> None:
-    """aiomqtt leaves the socket open after a silent broker's timeout or an unreadable packet."""
-    client._client._sock_close()
-    for outcome in (client._connected, client._disconnected):
-        if outcome.done() and not outcome.cancelled():
-            outcome.exception()
+        client.release()
 
 
 def _honour_cancellation() -> None:

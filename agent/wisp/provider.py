@@ -6,11 +6,10 @@ from collections.abc import Callable
 from datetime import datetime, time
 from typing import NamedTuple, NoReturn, TypeVar
 
-import structlog
-
 from agent.config.wisp import WispSection
 from agent.errors import BadInput, Failure
 from agent.service.clock import Clock
+from agent.service.logs import get_log
 from agent.tariffs.calendar import DAY
 from agent.wisp import messages
 from agent.wisp.connection import Line, Received, stay_connected
@@ -32,7 +31,7 @@ RETAINED_SECONDS = 31 * DAY
 """How far back old prices are looked for, to clear them from the broker."""
 
 T = TypeVar("T")
-log = structlog.get_logger("provider")
+log = get_log("provider")
 
 
 class Outgoing(NamedTuple):
@@ -131,7 +130,7 @@ class Provider:
                     bill = self._seller.take_report(device, decode(payload, UsageReport), now)
                     replies.append(Outgoing(device_topic(device, "bill"), bill))
             except BadInput as error:
-                log.warning("ignored a message", topic=topic[:200], cause=str(error))
+                log.warning(f"ignored a message: {error}", topic=topic[:200])
         return replies
 
     def _contract(self, device: str, payload: bytes, now: float) -> Contract:
@@ -158,6 +157,5 @@ class Provider:
                 log.error(f"{error} Trying again.")
                 await asyncio.sleep(LEDGER_RETRY_SECONDS)
         for first in range(0, len(outgoing), MOST_UNACKNOWLEDGED):
-            async with asyncio.TaskGroup() as group:
-                for topic, message, retain in outgoing[first : first + MOST_UNACKNOWLEDGED]:
-                    group.create_task(line.send(topic, message, retain=retain))
+            window = outgoing[first : first + MOST_UNACKNOWLEDGED]
+            await asyncio.gather(*(line.send(topic, body, retain=on) for topic, body, on in window))

@@ -1,0 +1,119 @@
+"""Checks the provider's prices, and enters them and what was bought into the account."""
+
+from collections.abc import Mapping
+
+from agent.errors import BadInput
+from agent.formats.display import show_money
+from agent.service.context import Context
+from agent.service.planning.diary import Diary, Trade
+from agent.tariffs.calendar import DAY, HOUR, Span
+from agent.tariffs.market import MarketSlot
+from agent.wisp.messages import DayAheadPrices, RealTimePrice
+
+FURTHEST_AHEAD_SECONDS = 8 * DAY
+MOST_REAL_TIME_FACTOR = 10
+"""Times the day's highest price. The market's rule is 1.1 times the slot's; this is the absurd."""
+
+
+class Mismatch(BadInput):
+    """The provider means it, but the configuration does not fit."""
+
+
+class PriceList:
+    def __init__(self, context: Context, diary: Diary) -> None:
+        self._context = context
+        self._diary = diary
+        self._fits = True
+
+    def take_day_ahead(self, message: DayAheadPrices) -> None:
+        diary, prices = self._diary, message.prices_per_mb
+        start, now = message.start.timestamp(), self._context.clock.now()
+        if start + DAY + HOUR <= now:
+            return
+        if start > now + FURTHEST_AHEAD_SECONDS:
+            raise BadInput(f"{message.start.isoformat()} is too far ahead; is the clock right?")
+        try:
+            day = self.day_of(message)
+        except Mismatch as error:
+            self._fits = False
+            self._context.fault(f"the provider's prices are not used: {error}", "prices")
+            return
+        self._fits = True
+        self._context.recovered("prices")
+        trade = diary.trade(day)
+        if trade.prices_per_mb == prices:
+            return
+        if trade.binding:
+            raise BadInput(f"the prices for {diary.date_of(day)} changed after the demand was sent")
+        trade.prices_per_mb = prices
+        self.enter(day, trade)
+        lowest = f"{show_money(min(prices))} to " if min(prices) < max(prices) else ""
+        highest = show_money(max(prices), diary.currency)
+        text = f"Prices for {diary.date_of(day)} have arrived: {lowest}{highest} a MB."
+        self._context.publish("prices", day=diary.date_of(day), prices_per_mb=prices, text=text)
+
+    def day_of(self, message: DayAheadPrices) -> Span:
+        """Slots are never merged or split: excess is billed by the slot, so bills would differ."""
+        calendar, currency = self._diary.calendar, self._diary.currency
+        day = calendar.day_at(message.start.timestamp())
+        if not 23 * 60 <= len(message.prices_per_mb) * message.slot_minutes <= 25 * 60:
+            raise BadInput(f"{len(message.prices_per_mb)} slots do not make a day")
+        if message.slot_minutes != calendar.slot_minutes:
+            raise Mismatch(
+                f"its slots are {message.slot_minutes} minutes long, and ours "
+                f"{calendar.slot_minutes}. Set agent.slot_minutes = {message.slot_minutes}."
+            )
+        if message.start.timestamp() != day.start:
+            raise Mismatch(
+                f"its day starts at {message.start.isoformat()}, and ours at "
+                f"{calendar.iso(day.start)}. Set tariff.timezone to the provider's zone."
+            )
+        if currency and message.currency and currency.upper() != message.currency.upper():
+            raise Mismatch(
+                f"it sells in {message.currency!r}, and tariff.currency is {currency!r}."
+            )
+        if len(message.prices_per_mb) != (slots := len(calendar.slots(*day))):
+            raise BadInput(f"the day has {slots} slots, not {len(message.prices_per_mb)}")
+        return day
+
+    def take_real_time(self, message: RealTimePrice) -> None:
+        diary, now = self._diary, self._context.clock.now()
+        slot = diary.calendar.slot_at(message.start.timestamp())
+        if slot.start > now + HOUR:
+            raise BadInput(f"{message.start.isoformat()} is too far ahead; is the clock right?")
+        if slot.start < diary.today().start:
+            return
+        day = diary.calendar.day_at(slot.start)
+        trade = diary.trade(day)
+        if trade.prices_per_mb:
+            self.enter(day, trade, {slot.start: message.price_per_mb})
+        elif self._fits:
+            alone = MarketSlot(slot.start, slot.seconds, message.price_per_mb, message.price_per_mb)
+            self._context.gate.set_market([alone], diary.link)
+
+    def enter(self, day: Span, trade: Trade, real_time: Mapping[float, float] = {}) -> bool:
+        """Save the trade, and say whether a price or a volume changed."""
+        assert trade.prices_per_mb
+        diary, store = self._diary, self._context.store
+        ceiling = MOST_REAL_TIME_FACTOR * max(trade.prices_per_mb)
+        if any(price > ceiling for price in real_time.values()):
+            raise BadInput(f"a real-time price of {max(real_time.values()):g} is absurd")
+        known = store.market(diary.link, *day)
+        heard = {
+            slot.start: slot.real_time_price_per_mb
+            for slot in known
+            if (slot.real_time_price_per_mb or 0) <= ceiling
+        } | dict(real_time)
+        bought = trade.bought_bytes or [0] * len(trade.prices_per_mb)
+        seconds = day.seconds / len(trade.prices_per_mb)
+        starts = (day.start + number * seconds for number in range(len(bought)))
+        slots = [
+            MarketSlot(start, seconds, price, heard.get(start), size)
+            for start, price, size in zip(starts, trade.prices_per_mb, bought, strict=True)
+        ]
+        # The market goes first. After a crash between the two, the message is simply taken again.
+        if changed := sorted(set(slots).difference(known), key=lambda slot: slot.start):
+            self._context.gate.set_market(changed, diary.link)
+        if trade != diary.trade(day):
+            diary.save(day, trade)
+        return bool(changed)

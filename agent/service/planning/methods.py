@@ -1,0 +1,155 @@
+"""The socket's plan.show, plan.set and plan.confirm, and the plan's section of the status."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+
+from agent.config.apps import AppSection
+from agent.config.reader import read_section
+from agent.errors import BadInput, Failure
+from agent.planning.inputs import NO_WISHES
+from agent.service.plan_inputs import overlaid, wishes_of
+from agent.service.planning import view
+from agent.service.planning.daily import DailyRound
+from agent.service.planning.diary import Diary, can_confirm
+from agent.tariffs.calendar import Span
+
+MOST_WISHED_APPS = 1000
+
+AppName = Annotated[str, Meta(min_length=1, max_length=200)]
+Weight = Annotated[float, Meta(ge=0, le=1e6)]
+Bytes = Annotated[int, Meta(ge=0, le=10**13)]
+
+
+class PlanMethods:
+    def __init__(self, daily: DailyRound) -> None:
+        self._daily = daily
+        self._clock = daily.context.clock
+
+    def status(self) -> dict[str, Any]:
+        diary, buyer = self._daily.drafter.diary, self._daily.buyer
+        section: dict[str, Any] = {"provider": buyer.status() if buyer else None}
+        for name, day in (("today", diary.today()), ("tomorrow", diary.tomorrow())):
+            summary = view.summary(diary, day, self._clock.now())
+            section[name] = None if summary["state"] == "none" else summary
+        return section
+
+    async def show(self, day: str | None = None, remember: bool = False) -> dict[str, Any]:
+        """With `remember`, a confirmation that names no plan is held against this one."""
+        drafter = self._daily.drafter
+        span = self._day(drafter.diary, day)
+        await self._daily.attend(drafter, span)
+        return self._shown(span, remember)
+
+    async def set(
+        self,
+        app: AppName,
+        day: str | None = None,
+        weight: Weight | None = None,
+        daily_min_bytes: Bytes | None = None,
+        daily_max_bytes: Bytes | None = None,
+        lower_bytes: Bytes | None = None,
+        upper_bytes: Bytes | None = None,
+        hours: str | None = None,
+        reset: bool = False,
+        remember: bool = False,
+    ) -> dict[str, Any]:
+        """Wishes that cannot be met are refused, and change nothing."""
+        drafter = self._daily.drafter
+        diary = drafter.diary
+        span = self._day(diary, day)
+        whole_day = {"daily_min": daily_min_bytes, "daily_max": daily_max_bytes}
+        each_slot = {"lower": lower_bytes, "upper": upper_bytes, "weight": weight}
+        section = _section(whole_day, each_slot, hours)
+        if section == AppSection() and not reset:
+            raise BadInput("nothing to change. Give a weight or a bound, or reset the app.")
+        async with drafter.lock:
+            if diary.trade(span).binding:
+                raise Failure(
+                    f"the plan for {diary.date_of(span)} is confirmed, and cannot change."
+                )
+            wishes = diary.draft(span).wishes
+            app = next((name for name in wishes if name.casefold() == app.casefold()), app)
+            earlier = wishes.pop(app, NO_WISHES)
+            new = wishes_of(section, diary.calendar, diary.calendar.slots(*span))
+            if (merged := new if reset else overlaid(earlier, new)) != NO_WISHES:
+                wishes[app] = merged
+            if len(wishes) > MOST_WISHED_APPS:
+                raise BadInput(f"a day takes wishes for {MOST_WISHED_APPS} apps at most.")
+            changed = await drafter.replan(span, wishes)
+            await self._daily.follow_up(drafter, span, changed=changed)
+        return self._shown(span, remember)
+
+    async def confirm(self, id: str | None = None, day: str | None = None) -> dict[str, Any]:
+        """Confirming again buys nothing more."""
+        drafter, buyer = self._daily.drafter, self._daily.buyer
+        diary = drafter.diary
+        if buyer is None:
+            raise Failure("there is no provider to buy from. Set broker under [wisp].")
+        if id is None and day is None:
+            day = _last_shown(diary)
+        async with drafter.lock:
+            named = (one for one in _both_days(diary) if diary.draft(one).id == id)
+            span = next(named, None) or self._day(diary, day)
+            await drafter.refresh(span)
+            draft, trade = diary.draft(span), diary.trade(span)
+            if (draft.shown_id if id is None else id) not in (None, draft.id):
+                raise Failure(
+                    f"the plan for {diary.date_of(span)} has changed since you saw it, so nothing "
+                    "was bought. See `datathrift plan show`, and confirm again."
+                )
+            if not (trade.binding or can_confirm(draft, trade)):
+                setback = drafter.setbacks.get(span)
+                cause = setback.cause if setback else "the provider's prices have not arrived."
+                raise Failure(f"nothing can be bought for {diary.date_of(span)}: {cause}")
+            await buyer.orders.place(span)
+        return self._shown(span, remember=False)
+
+    def _shown(self, day: Span, remember: bool) -> dict[str, Any]:
+        drafter = self._daily.drafter
+        diary, setback = drafter.diary, drafter.setbacks.get(day)
+        draft = diary.draft(day)
+        if remember and draft.shown_id != draft.id and can_confirm(draft, diary.trade(day)):
+            draft.shown_id = draft.id
+            diary.save(day, draft)
+        if setback:
+            self._daily.wake()
+        return view.details(diary, day, self._clock.now()) | {"problem": setback and setback.cause}
+
+    def _day(self, diary: Diary, name: str | None) -> Span:
+        today, tomorrow = _both_days(diary)
+        if name is None:
+            only_today = (
+                diary.trade(today).prices_per_mb and not diary.trade(tomorrow).prices_per_mb
+            )
+            return today if only_today else tomorrow
+        days = {"today": today, "tomorrow": tomorrow}
+        days |= {diary.date_of(day): day for day in days.values()}
+        if name not in days:
+            raise BadInput(f'there is no plan for "{name}". Use one of: {", ".join(days)}.')
+        return days[name]
+
+
+def _both_days(diary: Diary) -> tuple[Span, Span]:
+    return diary.today(), diary.tomorrow()
+
+
+def _last_shown(diary: Diary) -> str | None:
+    """The day that the user looked at, even if midnight or newer prices have come since."""
+    today, tomorrow = _both_days(diary)
+    waits = diary.draft(today).shown_id and not diary.trade(today).binding
+    return "today" if waits and not diary.draft(tomorrow).shown_id else None
+
+
+def _section(whole_day: dict[str, Any], each_slot: dict[str, Any], hours: str | None) -> AppSection:
+    """Read as the configuration's [apps.NAME] would be, so that both mean the same."""
+    table = {key: value for key, value in whole_day.items() if value is not None}
+    override = {key: value for key, value in each_slot.items() if value is not None}
+    if hours is None and "weight" in override:
+        table["weight"] = override.pop("weight")
+    if hours is not None and not override:
+        raise BadInput("hours go with a weight, or a lower or upper bound.")
+    if override:
+        table["slots"] = [override if hours is None else {**override, "hours": hours}]
+    return read_section(AppSection, table, Path())

@@ -1,0 +1,83 @@
+"""Buying. An order is on disk before it is sent, and is sent unchanged until it is answered."""
+
+import asyncio
+import secrets
+
+from agent.errors import BadInput, Failure
+from agent.service.context import Context
+from agent.service.planning import view
+from agent.service.planning.diary import Diary, Order, can_confirm
+from agent.service.planning.market import PriceList
+from agent.tariffs.calendar import Span
+from agent.wisp.billing import cost_of
+from agent.wisp.messages import Contract, Demand
+
+MOST_REASON_CHARACTERS = 300
+
+
+class Orders:
+    def __init__(self, context: Context, diary: Diary, prices: PriceList, device: str) -> None:
+        self.device = device
+        self.due = asyncio.Event()
+        """Set when it is worth sending the unanswered demands now."""
+        self._context = context
+        self._diary = diary
+        self._prices = prices
+        self._saving = asyncio.Lock()
+
+    async def place(self, day: Span) -> None:
+        """The caller holds the drafter's lock, and has the user's yes to the plan as it stands."""
+        diary = self._diary
+        async with self._saving:
+            draft, trade = diary.draft(day), diary.trade(day)
+            if not can_confirm(draft, trade):
+                return
+            volumes = view.purchase(diary, day, draft, trade, self._context.clock.now())
+            cost = cost_of(volumes, trade.prices_per_mb or ())
+            earlier = trade.order
+            trade.order = Order(secrets.token_hex(8), self.device, draft.id, volumes, cost)
+            diary.save(day, trade)
+            try:
+                await self._context.store.durable()
+            except Failure as error:
+                trade = diary.trade(day)
+                trade.order = earlier
+                diary.save(day, trade)
+                raise Failure(f"nothing was bought, as no record can be kept: {error}") from None
+        self._announce("plan", day)
+        self.due.set()
+
+    async def unanswered(self) -> list[Demand]:
+        """Once its day is over a demand is not sent again; the bill says what became of it."""
+        diary, now = self._diary, self._context.clock.now()
+        async with self._saving:
+            demands = [
+                Demand(diary.calendar.local(day.start), order.id, order.bytes, order.cost)
+                for day in diary.traded_days()
+                if day.end > now and (order := diary.trade(day).order)
+                # Under another name the provider would take it for a second purchase.
+                if order.status == "sent" and order.device == self.device
+            ]
+            if demands:
+                await self._context.store.durable()
+        return demands
+
+    def take_contract(self, contract: Contract) -> None:
+        for day in reversed(self._diary.traded_days()):
+            if (order := self._diary.trade(day).order) and order.id == contract.id:
+                return self.settle(day, contract)
+        raise BadInput("it answers no demand of this agent")
+
+    def settle(self, day: Span, contract: Contract) -> None:
+        """An acceptance is final, and also outweighs a rejection: the provider will bill it."""
+        trade = self._diary.trade(day)
+        order = trade.order
+        if not order or order.id != contract.id or order.status in ("accepted", contract.status):
+            return
+        order.status = contract.status
+        order.reason = (contract.reason or "")[:MOST_REASON_CHARACTERS]
+        self._prices.enter(day, trade)
+        self._announce("contract", day)
+
+    def _announce(self, kind: str, day: Span) -> None:
+        self._context.publish(kind, **view.summary(self._diary, day, self._context.clock.now()))

@@ -1,0 +1,97 @@
+"""Reports each day's totals until they are billed, and checks the bill against its own."""
+
+import asyncio
+import math
+
+from agent.errors import BadInput
+from agent.formats.display import show_money, show_size
+from agent.service.context import Context
+from agent.service.planning.diary import Diary, Statement
+from agent.service.planning.market import PriceList
+from agent.service.planning.orders import Orders
+from agent.tariffs.calendar import DAY, Span
+from agent.wisp.billing import cost_of, excess_bytes
+from agent.wisp.messages import Bill, Contract, DayAheadPrices, UsageReport
+
+BACKLOG_SECONDS = 62 * DAY
+
+
+class Statements:
+    def __init__(self, context: Context, diary: Diary, prices: PriceList, orders: Orders) -> None:
+        self._context = context
+        self._diary = diary
+        self._prices = prices
+        self._orders = orders
+
+    def open_days(self) -> list[Span]:
+        """From the provider's first prices until now, offline days too, unless billed in full."""
+        diary, now = self._diary, self._context.clock.now()
+        traded = diary.traded_days()
+        at = max(traded[0].start, now - BACKLOG_SECONDS) if traded else math.inf
+        days = []
+        while at <= now:
+            day = diary.calendar.day_at(at)
+            billed = diary.trade(day).statement
+            if not billed or len(billed.used_bytes) < len(diary.calendar.slots(*day)):
+                days.append(day)
+            at = day.end
+        return days
+
+    async def report(self, day: Span) -> UsageReport:
+        return UsageReport(self._diary.calendar.local(day.start), await self._used_bytes(day))
+
+    async def _used_bytes(self, day: Span) -> list[int]:
+        context, calendar = self._context, self._diary.calendar
+        now = context.clock.now()
+        used = [0 for slot in calendar.slots(*day) if slot.end <= now]
+        context.gate.settle()
+        for start, _, size in await asyncio.to_thread(
+            context.store.volumes, self._diary.link, *day
+        ):
+            if 0 <= (number := int((start - day.start) // calendar.slot_seconds)) < len(used):
+                used[number] += size
+        return [max(size, 0) for size in used]
+
+    async def take_bill(self, bill: Bill) -> None:
+        """It brings whatever was missed while offline: prices, real-time prices, the contract."""
+        diary, now = self._diary, self._context.clock.now()
+        minutes = diary.calendar.slot_minutes
+        day = self._prices.day_of(
+            DayAheadPrices(bill.start, minutes, bill.currency, bill.prices_per_mb)
+        )
+        slots, covered = diary.calendar.slots(*day), len(bill.used_bytes)
+        if not now - BACKLOG_SECONDS - DAY <= day.start <= now:
+            raise BadInput("it is not for a recent day")
+        if covered != len(bill.real_time_prices_per_mb) or covered > len(slots):
+            raise BadInput("its lists do not fit the day")
+        used = (await self._used_bytes(day))[:covered]
+        before = diary.trade(day).statement
+        if len(used) < covered or (before and len(before.used_bytes) > covered):
+            return
+        if bill.contract_id is not None:
+            self._orders.settle(day, Contract(bill.contract_id, "accepted"))
+        trade = diary.trade(day)
+        trade.prices_per_mb = trade.prices_per_mb or bill.prices_per_mb
+        real_time = bill.real_time_prices_per_mb
+        own_total = cost_of(trade.bought_bytes, trade.prices_per_mb)
+        own_total += cost_of(excess_bytes(used, trade.bought_bytes), real_time)
+        trade.statement = Statement(bill.used_bytes, bill.total, own_total)
+        by_start = {slot.start: price for slot, price in zip(slots, real_time, strict=False)}
+        # The account prices the present day again by itself, but not earlier ones.
+        if self._prices.enter(day, trade, by_start) and day.end <= now:
+            self._context.gate.reload_history()
+        if covered == len(slots) and trade.statement != before:
+            self._announce(day, trade.statement)
+
+    def _announce(self, day: Span, statement: Statement) -> None:
+        date, currency = self._diary.date_of(day), self._diary.currency
+        used, total, own_total = sum(statement.used_bytes), statement.total, statement.own_total
+        text = f"The bill for {date} is {show_money(total, currency)} for {show_size(used)}"
+        agreed = math.isclose(total, own_total, rel_tol=1e-6, abs_tol=1e-6)
+        text += ", as" if agreed else f", not the {show_money(own_total, currency)} that"
+        text += " the agent worked out."
+        self._context.publish(
+            "bill", day=date, total=total, own_total=own_total, used_bytes=used, text=text
+        )
+        if not agreed:
+            self._context.publish("warning", text=text)

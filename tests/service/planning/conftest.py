@@ -1,0 +1,43 @@
+import pytest
+
+from tests.support.mosquitto import Mosquitto, Peer
+from tests.support.tools import wait_for
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with Mosquitto(tmp_path) as mosquitto:
+        yield mosquitto
+
+
+@pytest.fixture
+def peer(broker):
+    with Peer(broker.port) as client:
+        yield client
+
+
+@pytest.fixture
+def start_buyer(start_daemon, broker):
+    """A connected agent whose one pinned app makes a plan of 1 MB a slot."""
+
+    def start(wisp="", rest="", **options):
+        text = f"""
+            [agent]
+            policy = "paper"
+            [tariff]
+            currency = "SGD"
+            price_per_mb = 0.05
+            [apps.backup]
+            allowance = "1 MB"
+            [wisp]
+            broker = "{broker.url}"
+            device = "laptop"
+            {wisp}
+            {rest}
+        """
+        daemon = start_daemon(text, **options)
+        daemon.config_text = text
+        wait_for(lambda: daemon.status()["plan"]["provider"]["connected"])
+        return daemon
+
+    return start
