@@ -43,6 +43,7 @@ COMMANDS = {
     "demo": "watch the whole system on a fast clock",
     "wisp": "run the reference provider",
     "events": "print the daemon's events as they happen",
+    "notify-helper": "show a system service's questions on this desktop",
     "completion": "print a completion script for your shell",
 }
 GROUPS = {"plan": "the day-ahead plan", "simulate": "experiments that need no daemon"}
@@ -104,7 +105,7 @@ def _add_shared_options(parser: argparse.ArgumentParser) -> None:
 
 def _commands(only: str | None) -> dict[str, tuple[str, str]]:
     found = {
-        name: (f"agent.cli.{MODULES.get(name, name).replace(' ', '_')}", summary)
+        name: (f"agent.cli.{MODULES.get(name, name).replace(' ', '_').replace('-', '_')}", summary)
         for name, summary in COMMANDS.items()
     }
     if only is None or not any(name.split()[0] == only for name in found):

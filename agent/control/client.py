@@ -64,7 +64,11 @@ class Connection:
         return reply["result"]
 
     def events(self) -> Iterator[dict[str, Any]]:
+        """Every event from this call on."""
         self.call("subscribe")
+        return self._stream()
+
+    def _stream(self) -> Iterator[dict[str, Any]]:
         self._socket.settimeout(None)
         while True:
             yield self._unread_events.pop(0) if self._unread_events else self._receive()["params"]

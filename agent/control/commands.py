@@ -63,11 +63,10 @@ class Commands:
     def subscribe(self, caller: Caller) -> bool:
         def forward(event: Event) -> None:
             if event["kind"] != "flush":
-                times = {key: event[key] for key in ("at", "until", "start") if key in event}
                 written = {
-                    k: instant(self._gate, v)
-                    for k, v in times.items()
-                    if isinstance(v, int | float)
+                    key: instant(self._gate, value)
+                    for key, value in event.items()
+                    if key in ("at", "until", "start") and isinstance(value, int | float)
                 }
                 caller.notify("event", {**event, **written})
 
@@ -137,10 +136,8 @@ class Commands:
             try:
                 self.set_app(question.app, {question.kind: "yes"})
             except Failure as error:
-                raise Failure(
-                    f'{error} The answer holds for this slot; to keep it, set {question.kind} = "yes" '
-                    f'under [apps."{question.app}"].'
-                ) from None
+                line = f'{question.kind} = "yes" under [apps."{question.app}"]'
+                raise Failure(f"{error} It holds for this slot; to keep it, set {line}.") from None
         return {"id": id, "app": question.app, "choice": choice}
 
     def set_app(self, app: App, keys: dict[str, str | bool | int | float | None]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The daemon's methods by name, with their parameters checked against their annotations."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, Protocol, get_type_hints
 
 import msgspec
@@ -13,7 +13,7 @@ class UnknownMethod(BadInput):
     pass
 
 
-class Caller(Protocol):
+class Caller(Hashable, Protocol):
     """Whoever is at the other end of the socket."""
 
     uid: int | None

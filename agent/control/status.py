@@ -21,7 +21,7 @@ def build_status(daemon: "Daemon") -> dict[str, Any]:
     gate.lanes.reclaim()
     books, account = governor.books, gate.account
     quote = account.quote(now)
-    status = {
+    status: dict[str, Any] = {
         "now": instant(gate, now),
         "policy": daemon.config.agent.policy,
         "paused_until": instant(

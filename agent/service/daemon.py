@@ -20,10 +20,10 @@ from agent.service.supervisor import Part, Serve
 from agent.store.database import Store
 
 BUILT_IN_PARTS = {
+    "timing": "agent.service.timing:serve",
     "planning": "agent.service.planning:serve",
     "warnings": "agent.service.warnings:serve",
     "upkeep": "agent.service.upkeep:serve",
-    "notify": "agent.service.notify:serve",
     "ui": "agent.control.web.server:serve",
 }
 START_PATIENCE_SECONDS = 10.0
@@ -33,7 +33,8 @@ NEED_A_RESTART = ("state_dir", "socket")
 
 def installed_parts() -> dict[str, Serve | str]:
     adapters = {entry.name: entry.value for entry in entry_points(group="datathrift.adapters")}
-    return {**adapters, **BUILT_IN_PARTS}
+    # The notifier is first, so that it hears what the others have to say as they start.
+    return {"notify": "agent.service.notify:serve", **adapters, **BUILT_IN_PARTS}
 
 
 class Daemon:

@@ -53,6 +53,7 @@ class Meter:
     ) -> None:
         self.link = link
         self._store = store
+        self._stored_until = -inf
         account = load_account(store, tariff, link, now)
         policy = POLICIES[config.agent.policy]
         self.governor = Governor(account, build_rules(config), policy, random, now, notify, reclaim)

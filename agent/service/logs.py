@@ -9,7 +9,7 @@ from typing import Any
 
 from agent.formats.display import printable
 
-# Where rich is installed, structlog loads it for prettier tracebacks: megabytes that a daemon keeps.
+# Where rich is installed, structlog loads it for tracebacks: megabytes that a daemon would keep.
 if _hide_rich := "rich" not in sys.modules:
     sys.modules["rich"] = None  # type: ignore[assignment]
 import structlog

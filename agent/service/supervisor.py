@@ -61,7 +61,9 @@ class Part:
     async def _rest(self, seconds: float) -> None:
         """A reload may have mended the cause, so it ends the rest."""
         reloaded = asyncio.Event()
-        cancel = self._daemon.events.subscribe(lambda e: e["kind"] == "config" and reloaded.set())
+        cancel = self._daemon.events.subscribe(
+            lambda event: reloaded.set() if event["kind"] == "config" else None
+        )
         try:
             with suppress(TimeoutError):
                 await asyncio.wait_for(reloaded.wait(), seconds)

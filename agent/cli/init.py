@@ -1,0 +1,206 @@
+"""Write a first configuration, and show how to send apps through the agent.
+
+On a terminal it asks for what the flags leave open. It overwrites nothing unasked.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from agent.cli.arguments import parsed_by
+from agent.cli.output import print_json
+from agent.config import places
+from agent.config.loading import named_config, parse_config
+from agent.config.tariff import parse_day_of_month
+from agent.errors import BadInput, Failure
+from agent.formats.quantities import parse_amount, parse_size
+from agent.tariffs.hours import parse_hours
+
+EXAMPLE = "datathrift init --size 10GB --price 15 --currency EUR --renews-on 14 --no-input"
+NETWORK_MANAGER_RUNS = Path("/run/NetworkManager")
+
+
+class Question(NamedTuple):
+    key: str
+    text: str
+    check: Callable[[str], object]
+    with_bundle: bool | None = None
+    """Whether it applies only with a bundle, or only without."""
+
+
+def _bundle_size(text: str) -> int:
+    if (size := parse_size(text)) < 1_000_000:
+        raise BadInput("that is under a megabyte. Give a unit, such as 10 GB.")
+    return size
+
+
+QUESTIONS = (
+    Question("size", "the bundle's size, such as 10 GB", _bundle_size),
+    Question("price", "the bundle's price", parse_amount, True),
+    Question("renews_on", "the day of the month on which it renews", parse_day_of_month, True),
+    Question("overage_per_mb", "the price of a MB past the bundle", parse_amount, True),
+    Question("price_per_mb", "with no bundle, the price of a MB", parse_amount, False),
+    Question("currency", "the currency, such as EUR", str),
+    Question("free_hours", "free hours, such as 02:00-06:00", parse_hours),
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    for question in QUESTIONS:
+        parser.add_argument(
+            f"--{question.key.replace('_', '-')}",
+            type=parsed_by(_checker(question)),
+            metavar="VALUE",
+            help=question.text,
+        )
+    either = argparse.BooleanOptionalAction
+    parser.add_argument("--vnstat", action=either, help="import vnStat's history")
+    parser.add_argument("--interface", metavar="NAME", help="which of vnStat's to import")
+    parser.add_argument("--service", action=either, help="install and start the user service")
+    parser.add_argument("--force", action="store_true", help="replace files that exist")
+    parser.add_argument("--no-input", action="store_true", help="ask nothing")
+
+
+def _checker(question: Question) -> Callable[[str], str]:
+    def checked(text: str) -> str:
+        question.check(text)
+        return text.strip()
+
+    return checked
+
+
+def run(args: argparse.Namespace) -> int:
+    from agent.config.editing import write_whole
+    from agent.setup.clients import pac_script
+    from agent.setup.first_config import Answers, config_text
+
+    args.asks = sys.stdin.isatty() and not (args.no_input or args.json)
+    path = named_config(args.config) or places.user_config()
+    if not _may_write(args, path):
+        raise BadInput(f"{path} exists, and is left as it is. --force replaces it.")
+    text = config_text(Answers(**_answers(args)), NETWORK_MANAGER_RUNS.is_dir())
+    listen = "{}:{}".format(*parse_config(text, path).proxy.listen)
+    write_whole(path, text)
+    pac = path.with_name("proxy.pac")
+    if _may_write(args, pac, pac_script(listen)):
+        write_whole(pac, pac_script(listen))
+    done: dict[str, Any] = {"config": str(path), "pac": str(pac), "proxy": listen, "problems": []}
+    for key, step in (("imported", _import_vnstat), ("service", _install_service)):
+        try:
+            done[key] = step(args, path)
+        except Failure as error:
+            done[key] = False
+            done["problems"].append(str(error))
+    if args.json:
+        print_json(done)
+    else:
+        print(_closing_words(done, path))
+    return 1 if done["problems"] else 0
+
+
+def _answers(args: argparse.Namespace) -> dict[str, str | None]:
+    answers: dict[str, str | None] = {}
+    if args.asks:
+        print("About your tariff. Enter skips a question.")
+    for question in QUESTIONS:
+        answer, has_bundle = getattr(args, question.key), answers.get("size") is not None
+        if question.with_bundle not in (None, has_bundle):
+            if answer is not None:
+                fix = "does not go with" if has_bundle else "needs"
+                raise BadInput(f"--{question.key.replace('_', '-')} {fix} --size.")
+        elif answer is None and args.asks:
+            answer = _ask(question)
+        answers[question.key] = answer
+    return answers
+
+
+def _ask(question: Question) -> str | None:
+    while reply := _reply(f"{question.text[0].upper()}{question.text[1:]}: "):
+        try:
+            return _checker(question)(reply)
+        except BadInput as error:
+            print(f"  {error}")
+    return None
+
+
+def _reply(prompt: str) -> str:
+    try:
+        return input(prompt).strip()
+    except EOFError:
+        raise BadInput("the input has ended. --no-input asks nothing.") from None
+
+
+def _agreed(args: argparse.Namespace, flag: bool | None, question: str) -> bool:
+    if flag is not None:
+        return flag
+    return bool(args.asks) and _reply(f"{question} [y/N] ").lower() in ("y", "yes")
+
+
+def _may_write(args: argparse.Namespace, path: Path, text: str | None = None) -> bool:
+    if not path.exists() or (text is not None and path.read_bytes() == text.encode()):
+        return True
+    return _agreed(args, args.force or None, f"Replace {path}?")
+
+
+def _import_vnstat(args: argparse.Namespace, path: Path) -> bool:
+    import tempfile
+
+    from agent.cli.import_history import import_file
+
+    if args.vnstat is None and not shutil.which("vnstat"):
+        return False
+    if not _agreed(args, args.vnstat, "Import vnStat's history?"):
+        return False
+    try:
+        export = subprocess.run(["vnstat", "--json"], capture_output=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError) as error:
+        cause = (getattr(error, "stdout", b"") or b"").decode(errors="replace") or str(error)
+        raise Failure(f"`vnstat --json` failed: {cause.strip()}") from None
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "vnstat.json").write_bytes(export)
+        import_file(parse_config(path.read_text(), path), file, args.interface)
+    return True
+
+
+def _install_service(args: argparse.Namespace, path: Path) -> bool:
+    from agent.setup.user_service import install, unit_path, unit_text
+
+    if args.service is None and not shutil.which("systemctl"):
+        return False
+    if not _agreed(args, args.service, "Install the user service, and start it?"):
+        return False
+    if not _may_write(args, unit_path(), unit_text(path)):
+        raise Failure(f"{unit_path()} exists, and is left as it is. --force replaces it.")
+    install(path)
+    return True
+
+
+def _closing_words(done: dict[str, Any], path: Path) -> str:
+    import shlex
+    from base64 import b64encode
+
+    from agent.formats.display import printable
+    from agent.setup.clients import pac_script
+
+    flag = "" if path == places.user_config() else f" --config {shlex.quote(str(path))}"
+    script = b64encode(pac_script(done["proxy"]).encode()).decode()
+    lines = [
+        f"Wrote {path}.",
+        *(["vnStat's history is imported."] if done["imported"] else []),
+        *done["problems"],
+        "The service runs." if done["service"] else f"Start the agent: datathrift{flag} run",
+        "",
+        "Send command-line tools through it:",
+        f"  export http_proxy=http://{done['proxy']} https_proxy=http://{done['proxy']}",
+        "Give a browser this PAC file, which connects directly when the agent is not running:",
+        f"  {Path(done['pac']).as_uri()}",
+        "Chromium reads no PAC from a file, so start it with:",
+        f"  --proxy-pac-url='data:application/x-ns-proxy-autoconfig;base64,{script}'",
+        "",
+        f"Then look: datathrift{flag} ui",
+    ]
+    return "\n".join(map(printable, lines))

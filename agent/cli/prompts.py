@@ -1,0 +1,27 @@
+"""List the questions that wait for an answer."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from agent.cli.asking import ask_and_print
+from agent.cli.screen import wrapped
+
+EXAMPLE = "datathrift prompts"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """It has no options."""
+
+
+def run(args: argparse.Namespace) -> None:
+    ask_and_print(args, "prompts", {}, _lines)
+
+
+def _lines(prompts: list[dict[str, Any]]) -> Iterator[str]:
+    for prompt in prompts:
+        yield from wrapped(f"{prompt['id']}: {prompt['text']}")
+        command = f"datathrift answer {prompt['id']} once|slot|always|no"
+        yield f"  Until {prompt['expires'][11:19]}: {command}"
+    if not prompts:
+        yield "No question is open."

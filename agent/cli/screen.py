@@ -1,0 +1,97 @@
+"""The status as lines of at most 80 columns."""
+
+import textwrap
+from datetime import datetime
+from typing import Any
+
+from agent.cli.output import clipped, styled, table
+from agent.formats.display import printable, show_money, show_size
+
+COLUMNS = 80
+NAME_COLUMNS = 22
+
+
+def show_time(iso: str | None, now: str, seconds: bool = False) -> str:
+    """The time of day, and the date too unless it is today's."""
+    if iso is None:
+        return "further notice"
+    moment = datetime.fromisoformat(iso)
+    clock = f"{moment:%H:%M:%S}" if seconds else f"{moment:%H:%M}"
+    return clock if iso[:10] == now[:10] else f"{moment:%a} {moment.day} {moment:%b} {clock}"
+
+
+def wrapped(text: str, style: str | None = None) -> list[str]:
+    lines = textwrap.wrap(printable(text), COLUMNS, subsequent_indent="  ")
+    lines = [clipped(line, COLUMNS) for line in lines]
+    return [styled(line, style) for line in lines] if style else lines
+
+
+def status_lines(status: dict[str, Any], most_lines: int | None = None) -> list[str]:
+    head, notes = _head(status), _notes(status)
+    room = None if most_lines is None else max(2, most_lines - len(head) - len(notes) - 3)
+    lines = [*head, "", *_apps(status, room), *([""] if notes else []), *notes]
+    return lines[:most_lines]
+
+
+def _head(status: dict[str, Any]) -> list[str]:
+    slot, period, now, currency = (
+        status["slot"],
+        status["period"],
+        status["now"],
+        status["currency"],
+    )
+    hours = "-".join(slot[edge][11:16] for edge in ("start", "end"))
+    price = f"next MB {show_money(slot['next_byte_per_mb'], currency)}"
+    if slot["prepaid_bytes"]:
+        price = f"{show_size(slot['prepaid_bytes'])} bought ahead and left"
+    if not status["link"]["metered"]:
+        price = "not metered"
+    left = "" if period["left_bytes"] is None else f", {show_size(period['left_bytes'])} left"
+    return [
+        *wrapped(f"{hours} | {price} | {status['policy']} | link {status['link']['name']}", "bold"),
+        *wrapped(
+            f"Period until {show_time(period['end'], now).removesuffix(' 00:00')}: "
+            f"{show_size(period['used_bytes'])} used{left}, "
+            f"bill {show_money(period['bill'], currency)}"
+        ),
+    ]
+
+
+def _apps(status: dict[str, Any], room: int | None) -> list[str]:
+    apps = status["apps"]
+    if not apps:
+        return wrapped("No traffic yet. Try `datathrift exec -- curl URL`, or `datathrift doctor`.")
+    shown = apps if room is None or len(apps) <= room else apps[: room - 1]
+    rows = [
+        (
+            clipped(printable(app["name"]), NAME_COLUMNS),
+            "front" if app["foreground"] and app["state"] in ("active", "idle") else app["state"],
+            show_size(app["used_bytes"]),
+            "-" if app["allowance_bytes"] is None else show_size(app["allowance_bytes"]),
+            show_money(app["cost"]),
+            show_size(app["day_bytes"]),
+            show_size(app["period_bytes"]),
+        )
+        for app in shown
+    ]
+    lines = table(("app", "state", "used", "allowance", "cost", "today", "period"), rows, "ll")
+    return lines if shown is apps else [*lines, f"and {len(apps) - len(shown)} more"]
+
+
+def _notes(status: dict[str, Any]) -> list[str]:
+    now, notes = status["now"], []
+    if status["paused_until"]:
+        until = show_time(status["paused_until"], now)
+        notes += wrapped(f"Paused until {until}. `datathrift resume` ends that.", "yellow")
+    for prompt in status["prompts"]:
+        notes += wrapped(f"{prompt['text']} See `datathrift prompts`.", "yellow")
+    for wait in status["waiting"]:
+        if wait["verdict"] != "ask":
+            notes += wrapped(
+                f"{wait['app']} waits until {show_time(wait['until'], now)}: {wait['text']}."
+            )
+    if plan := status.get("plan", {}).get("tomorrow"):
+        notes += wrapped(plan["text"], "yellow" if plan["state"] == "proposed" else None)
+    for fault in status["faults"]:
+        notes += wrapped(f"{fault['part']}: {fault['text']}", "red")
+    return notes

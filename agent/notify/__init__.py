@@ -1,0 +1,1 @@
+"""Brings questions, warnings and plans that await confirmation to the user."""

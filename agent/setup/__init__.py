@@ -1,0 +1,1 @@
+"""Getting started: a first configuration, the user's service, and checks of the whole."""

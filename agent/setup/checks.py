@@ -1,0 +1,165 @@
+"""What `doctor` looks at. Each finding that is not fine says what to do."""
+
+import socket
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+from math import inf
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from agent.admission.records import CORRECTION, OTHER
+from agent.config.link import DEFAULT_LINK
+from agent.config.loading import load_config
+from agent.config.schema import Config
+from agent.config.tariff import TariffSection
+from agent.config.tariff_building import build_tariff
+from agent.control.client import Connection
+from agent.errors import Failure
+from agent.formats.display import show_size
+from agent.service.links import CLOCK_IS_SET_AFTER
+from agent.setup.clients import reachable
+from agent.store.database import open_store
+from agent.tariffs.calendar import HOUR
+
+PATIENCE_SECONDS = 5.0
+WORRYING_BYPASS_SHARE = 0.3
+SET_THE_CLOCK = "Set the clock: `timedatectl set-ntp true`."
+
+Status = dict[str, Any]
+
+
+class Finding(NamedTuple):
+    check: str
+    result: Literal["ok", "warning", "failed"]
+    text: str
+    fix: str | None = None
+
+
+def examine(config_flag: Path | None) -> Iterator[Finding]:
+    try:
+        config = load_config(config_flag)
+        for link in (DEFAULT_LINK, *config.links):
+            build_tariff(config, link)
+    except Failure as error:
+        yield Finding("config", "failed", str(error), "Mend that, and run doctor again.")
+        return
+    yield _config(config)
+    status = None
+    try:
+        with Connection(config, PATIENCE_SECONDS) as connection:
+            status = connection.call("status")
+    except Failure as error:
+        fix = "If it is a service, see `journalctl --user -u datathrift`."
+        yield Finding("daemon", "failed", str(error), fix)
+    if status:
+        yield from _daemon(status)
+        yield _proxy(config, status)
+    yield _broker(config, status)
+    yield _clock(config, status)
+    if status:
+        yield _focus(status)
+        yield _bypass(config, status)
+
+
+def _config(config: Config) -> Finding:
+    source = str(config.path or "no file, so the defaults")
+    if config.tariff == TariffSection() and not config.tariffs and not config.wisp.broker:
+        text = f"{source}: with no tariff, every byte is taken to be free."
+        return Finding("config", "warning", text, "Run `datathrift init`, or add a [tariff].")
+    return Finding("config", "ok", source)
+
+
+def _daemon(status: Status) -> Iterator[Finding]:
+    yield Finding("daemon", "ok", f"it runs, with the policy {status['policy']}.")
+    for fault in status["faults"]:
+        fix = "Remove the cause; the daemon recovers by itself."
+        yield Finding(fault["part"], "failed", fault["text"], fix)
+
+
+def _proxy(config: Config, status: Status) -> Finding:
+    if not config.proxy.enabled:
+        return Finding("proxy", "ok", "it is switched off.")
+    if "proxy" not in status:
+        return Finding("proxy", "failed", "it is not listening.", "Choose a free proxy.listen.")
+    address = reachable(status["proxy"]["listen"])
+    host, _, port = address.rpartition(":")
+    with (
+        suppress(OSError),
+        socket.create_connection((host.strip("[]"), int(port)), PATIENCE_SECONDS) as probe,
+    ):
+        socks_greeting = b"\x05\x02\x00\x02"
+        probe.sendall(socks_greeting)
+        if probe.recv(2).startswith(b"\x05"):
+            return Finding("proxy", "ok", f"it answers on {address}.")
+    fix = "Look for a firewall rule on loopback, or raise proxy.max_connections."
+    return Finding("proxy", "failed", f"it does not answer on {address}.", fix)
+
+
+def _broker(config: Config, status: Status | None) -> Finding:
+    if config.wisp.broker is None:
+        return Finding("broker", "ok", "none is set, so nothing is bought ahead.")
+    broker = config.wisp.address
+    provider = (status or {}).get("plan", {}).get("provider") or {}
+    if provider.get("connected"):
+        return Finding("broker", "ok", f"the daemon is connected to {broker}.")
+    try:
+        socket.create_connection((broker.host, broker.port), PATIENCE_SECONDS).close()
+    except OSError as error:
+        text = f"{broker} cannot be reached: {error.strerror or error}."
+        return Finding("broker", "failed", text, "Check wisp.broker, and that the broker runs.")
+    if status is None:
+        return Finding("broker", "ok", f"{broker} can be reached.")
+    text = f"{broker} can be reached, but the daemon is not connected."
+    return Finding("broker", "failed", text, "Check wisp.username, password and ca_file.")
+
+
+def _clock(config: Config, status: Status | None) -> Finding:
+    now = datetime.fromisoformat(status["now"]).timestamp() if status else time.time()
+    written = f"{datetime.fromtimestamp(now, config.zone):%Y-%m-%d %H:%M} in {config.zone}"
+    if now < CLOCK_IS_SET_AFTER:
+        return Finding("clock", "failed", f"it says {written}.", SET_THE_CLOCK)
+    with suppress(Failure), open_store(config.state_dir) as store:
+        if store.usage(None, now + 2 * HOUR, inf):
+            text = f"it says {written}, but there is history from later than that."
+            return Finding("clock", "warning", text, f"Unless it was ahead before: {SET_THE_CLOCK}")
+    if _synchronised() is False:
+        return Finding("clock", "warning", f"{written}, not synchronised.", SET_THE_CLOCK)
+    return Finding("clock", "ok", f"{written}.")
+
+
+def _synchronised() -> bool | None:
+    command = ["timedatectl", "show", "--property=NTPSynchronized", "--value"]
+    with suppress(OSError, subprocess.SubprocessError):
+        done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE_SECONDS)
+        return {"yes": True, "no": False}.get(done.stdout.strip())
+    return None
+
+
+def _focus(status: Status) -> Finding:
+    source, app = status["focus"]["source"], status["focus"]["app"]
+    if source == "none":
+        text = "nothing tells which app is in front, so only known background work is held."
+        fix = (
+            "On X11 or sway, run `datathrift focus-helper`; elsewhere, call `datathrift focus APP`."
+        )
+        return Finding("focus", "warning", text, fix)
+    return Finding("focus", "ok", f"from {source}" + (f"; {app} is in front." if app else "."))
+
+
+def _bypass(config: Config, status: Status) -> Finding:
+    interfaces = config.link.interfaces
+    if not (status["link"]["interfaces"] if interfaces is None else interfaces):
+        text = "no interface is read, so traffic that avoids the agent is missing from the total."
+        return Finding("bypass", "warning", text, "Name the metered one in link.interfaces.")
+    today = {app["name"]: app["day_bytes"] for app in status["apps"] if app["name"] != CORRECTION}
+    total, unseen = sum(today.values()), today.get(OTHER, 0)
+    if total <= 0:
+        return Finding("bypass", "ok", "there has been no traffic today.")
+    text = f"{unseen / total:.0%} of today's {show_size(total)} passed no adapter."
+    if unseen / total > WORRYING_BYPASS_SHARE:
+        fix = "It is counted but not governed. Point more apps at the proxy, or set kernel.enabled."
+        return Finding("bypass", "warning", text, fix)
+    return Finding("bypass", "ok", text)

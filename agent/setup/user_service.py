@@ -1,0 +1,46 @@
+"""Installs the systemd user unit."""
+
+import re
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+from agent.config import places
+from agent.config.editing import write_whole
+from agent.errors import Failure
+
+
+def unit_path() -> Path:
+    return places.user_config().parents[1] / "systemd/user/datathrift.service"
+
+
+def unit_text(config_path: Path) -> str:
+    """The shipped unit, made to start this very installation with this configuration."""
+    words = [sys.executable, "-P", "-m", "agent", "--config", str(config_path), "run"]
+    start = f"ExecStart={' '.join(map(_quoted, words))}"
+    shipped = files("agent.setup").joinpath("datathrift-user.service").read_text()
+    shipped = re.sub(r"(?m)^(# Wherever .*|ExecSearchPath=.*)\n", "", shipped)
+    return re.sub(r"(?m)^ExecStart=.*$", lambda _: start, shipped)
+
+
+def _quoted(word: str) -> str:
+    """See "Command lines" in systemd.service(5)."""
+    for special, escaped in (("\\", "\\\\"), ('"', '\\"'), ("\n", "\\n"), ("%", "%%"), ("$", "$$")):
+        word = word.replace(special, escaped)
+    return word if re.fullmatch(r"[\w/.-]+", word) else f'"{word}"'
+
+
+def install(config_path: Path) -> None:
+    write_whole(unit_path(), unit_text(config_path))
+    for words in (["daemon-reload"], ["enable", "datathrift"], ["restart", "datathrift"]):
+        try:
+            subprocess.run(
+                ["systemctl", "--user", *words], check=True, capture_output=True, text=True
+            )
+        except (OSError, subprocess.CalledProcessError) as error:
+            cause = (getattr(error, "stderr", "") or str(error)).strip().rstrip(".")
+            raise Failure(
+                f"{unit_path()} is written, but systemd did not start it: {cause}. "
+                "Later, run `systemctl --user enable --now datathrift`."
+            ) from None
