@@ -60,7 +60,7 @@ def _figures(report: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("left", f"{show_size(report['left_bytes'])} of {show_size(size)}"))
         if report["safe_bytes_per_day"] is not None:
             lines.append(("safe per day", show_size(report["safe_bytes_per_day"])))
-        when = _time(report["runs_out"]) if report["runs_out"] else "not at this pace"
+        when = report["runs_out"][:10] if report["runs_out"] else "not at this pace"
         lines.append(("runs out" if report["left_bytes"] else "ran out", when))
     lines += [
         ("bill so far", show_money(report["bill"], currency)),
@@ -77,7 +77,8 @@ def _time(iso: str) -> str:
 
 
 def _print_comparison(report: dict[str, Any]) -> None:
-    print(f"\nHistory since {report['compared_from'][:10]} under each tariff:")
+    since = report["compared_from"][:10]
+    print(f"\nHistory since {since} under each tariff, with part periods pro rata:")
     rows = [
         (
             one["name"] + (" (in use)" if one["in_use"] else ""),

@@ -3,6 +3,7 @@
 import time
 from datetime import datetime
 
+from agent.cli.history import flush_daemon
 from agent.config.link import DEFAULT_LINK
 from agent.config.schema import Config
 from agent.errors import BadInput, NoDaemon, near_miss
@@ -12,15 +13,14 @@ LINK_HELP = "default: the link in use"
 
 def link_and_time(config: Config, link: str | None) -> tuple[str, float]:
     """A running daemon writes out its counts, and says which link is in use and what time it is."""
-    from agent.control.client import Connection
+    from agent.control.client import call
 
     known = [DEFAULT_LINK, *config.links]
     if link is not None and link not in known:
         raise BadInput(f'--link "{link}": no such link. {near_miss(link, known)}')
+    flush_daemon(config)
     try:
-        with Connection(config) as daemon:
-            daemon.call("history.flush")
-            status = daemon.call("status")
+        status = call(config, "status")
     except NoDaemon:
         return link or _only_link_with_history(config), time.time()
     return link or status["link"]["name"], datetime.fromisoformat(status["now"]).timestamp()

@@ -10,8 +10,8 @@ from agent.service.events import Event
 from agent.store.accounts import keep_passes
 from agent.store.database import Store
 from agent.tariffs import thresholds
-from agent.tariffs.account import Account
 from agent.tariffs.calendar import DAY, HOUR
+from agent.tariffs.model import Tariff
 from agent.tariffs.thresholds import Crossing
 
 MOST_REMEMBERED = 60
@@ -37,6 +37,8 @@ class Lookout:
 
     def _note_passes(self) -> None:
         gate = self._context.gate
+        if gate.account.tariff.day_pass is None:
+            return
         gate.settle()
         link, account = gate.link.name, gate.account
         if account.passes and account.passes[-1] != self._latest_pass.get(link):
@@ -53,7 +55,7 @@ class Lookout:
             thresholds.near_spending_cap(account, now, limits.spending_cap),
         ):
             if crossing and self._is_news(link, crossing):
-                await self._warn(link, account.copy(), crossing, now)
+                await self._warn(link, account.tariff, crossing, now)
 
     def _is_news(self, link: str, crossing: Crossing) -> bool:
         if link not in self._told:
@@ -63,9 +65,9 @@ class Lookout:
             for topic, since, level in self._told[link]
         )
 
-    async def _warn(self, link: str, account: Account, crossing: Crossing, now: float) -> None:
+    async def _warn(self, link: str, tariff: Tariff, crossing: Crossing, now: float) -> None:
         context = self._context
-        app, blame = await asyncio.to_thread(_blame, context.store, link, account, crossing, now)
+        app, blame = await asyncio.to_thread(_blame, context.store, link, tariff, crossing, now)
         told = [*self._told[link], (crossing.topic, crossing.since, crossing.level)]
         self._told[link] = told[-MOST_REMEMBERED:]
         context.store.put(f"warnings/{link}", self._told[link])
@@ -75,7 +77,7 @@ class Lookout:
 
 
 def _blame(
-    store: Store, link: str, account: Account, crossing: Crossing, now: float
+    store: Store, link: str, tariff: Tariff, crossing: Crossing, now: float
 ) -> tuple[str | None, str]:
     """The app that cost the most, for a cap; or else the one that took the most of the bundle."""
     counts: dict[str, float] = defaultdict(float)
@@ -86,7 +88,7 @@ def _blame(
         for row in store.usage(link, start, start + DAY):
             if row.app != CORRECTION and row.start + row.seconds > crossing.since:
                 costs[row.app] += row.cost
-                if row.seconds > HOUR or not account.tariff.spares_bundle(row.start):
+                if row.seconds > HOUR or not tariff.spares_bundle(row.start):
                     counts[row.app] += row.used_bytes
         start += DAY
     by_cost = crossing.topic == "spending_cap" and any(costs.values())
@@ -96,7 +98,7 @@ def _blame(
     app = max(shares, key=shares.__getitem__)
     name = "Traffic that no adapter saw" if app == OTHER else app
     if by_cost:
-        return app, f"{name} cost the most, {show_money(shares[app], account.tariff.currency)}."
+        return app, f"{name} cost the most, {show_money(shares[app], tariff.currency)}."
     return app, f"{name} used the most, {show_size(shares[app])}."
 
 

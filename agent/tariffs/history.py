@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 
 from agent.tariffs.account import Account
-from agent.tariffs.calendar import HOUR, Span
+from agent.tariffs.calendar import DAY, HOUR, Span
 
 Row = tuple[float, float, int]
 """Start, seconds and bytes."""
@@ -39,13 +39,13 @@ def bytes_within(rows: Iterable[Row], start: float, end: float) -> float:
 
 def enter_history(
     account: Account,
-    rows: Iterable[Row],
+    rows: Sequence[Row],
     corrections: Iterable[Correction] = (),
     passes: Sequence[float] = (),
 ) -> None:
     """`passes` are the instants at which one is known to have opened."""
     entries = [(at, True, count) for at, count in corrections]
-    for row in rows:
+    for row in rows if account.tariff.day_pass else _merged(account, rows):
         for start, end, count in _spread(account, *row):
             opening = bisect_left(passes, start)
             opened_within = opening < len(passes) and passes[opening] < end
@@ -55,6 +55,25 @@ def enter_history(
             account.correct(at, count)
         else:
             account.add(at, count)
+
+
+def _merged(account: Account, rows: Sequence[Row]) -> Iterator[Row]:
+    """Rows under the same terms bill as one. The latest stay apart, as they may be priced again."""
+    ordered = sorted(rows)
+    start, end, total = 0.0, -math.inf, 0
+    for first, seconds, count in ordered:
+        if first + seconds <= end:
+            total += count
+        elif seconds > HOUR or first > ordered[-1][0] - 2 * DAY:
+            yield first, seconds, count
+        elif (stretch := next(account.stretches(first, math.inf))).end < first + seconds:
+            yield first, seconds, count
+        else:
+            if total:
+                yield start, end - start, total
+            (start, end), total = stretch, count
+    if total:
+        yield start, end - start, total
 
 
 def _spread(

@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from agent.tariffs.account import Account
+from agent.tariffs.history import enter_history
 from agent.tariffs.market import MarketSlot
 from tests.support.tariffs import GB, MB, account_after, at, tariff_of
 
@@ -125,3 +126,12 @@ def test_bought_volume_goes_before_the_bundle_and_the_bundles_rule_before_the_ma
     assert (quote.prepaid_bytes, quote.volume_bytes) == (MB, 5 * MB)
     account.add(TEN, 8 * MB)
     assert account.bill(TEN) == approx(15 + 0.1 + excess_cost)
+
+
+@given(st.sampled_from(TARIFFS), st.dictionaries(st.integers(0, 200), st.integers(1, 40 * MB)))
+def test_stored_hours_bill_as_they_did_live(tariff, hours):
+    live, _ = fed(tariff, sorted((hour * 3600, count) for hour, count in hours.items()))
+    loaded = Account(tariff, TEN)
+    enter_history(loaded, [(TEN + hour * 3600, 3600, count) for hour, count in hours.items()])
+    assert bills(loaded) == approx(bills(live))
+    assert loaded.quote(TEN + 200 * 3600) == live.quote(TEN + 200 * 3600)
