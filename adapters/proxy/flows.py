@@ -51,10 +51,18 @@ class Flow:
         self._on_end = None
 
     def _pump(self) -> None:
+        source = self._source
         if not self._on_end:
-            self._source.unwatch()
+            source.unwatch()
+        elif not (self._lead or source.has_data()):
+            # The end of a stream is free: it is no request, and must not wait for the next slot.
+            if source.ended:
+                self._end()
+            else:
+                source.watch(self._pump)
         elif not (allowed := self._meter.allow(len(self._lead) or READ_BYTES)):
-            self._pause()
+            source.unwatch()
+            self._meter.when_ready(self._resume)
         elif self._lead:
             piece, self._lead = self._lead[:allowed], self._lead[allowed:]
             self._meter.count(len(piece))
@@ -65,13 +73,8 @@ class Flow:
 
     def _move(self, allowed: int) -> None:
         source = self._source
-        data = source.read(allowed)
-        if data is None:
-            source.watch(self._pump)
-            return
-        if not (moved := len(data)):
-            self._end()
-            return
+        data = source.read(allowed) or b""
+        moved = len(data)
         if self._framing:
             try:
                 data, beyond = self._framing.feed(data)
@@ -98,17 +101,6 @@ class Flow:
             self._source.watch_in_turn(self._pump)
         else:
             self._source.watch(self._pump)
-
-    def _pause(self) -> None:
-        if not self._lead and not self._source.has_data():
-            # The end of a stream costs nothing, and must not wait for the next slot.
-            if self._source.ended:
-                self._end()
-            else:
-                self._source.watch(self._pump)
-            return
-        self._source.unwatch()
-        self._meter.when_ready(self._resume)
 
     def _resume(self) -> None:
         if self._on_end:

@@ -46,16 +46,14 @@ def open_listening_socket(host: str, port: int) -> socket.socket:
 
 
 def room_for_connections() -> int | None:
-    """Raises the limit on open files as far as it goes. Each connection takes two."""
+    """How many the limit on open files allows. Each takes two."""
     try:
         import resource
     except ImportError:
         return None
-    _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(OSError, ValueError):
-        wanted = 1 << 17 if hard == resource.RLIM_INFINITY else hard
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
     files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if files == resource.RLIM_INFINITY:
+        return None
     return max((files - DESCRIPTORS_KEPT_FREE) // 2, files // 4)
 
 
