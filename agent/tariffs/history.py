@@ -64,14 +64,14 @@ def _merged(account: Account, rows: Sequence[Row]) -> Iterator[Row]:
     for first, seconds, count in ordered:
         if first + seconds <= end:
             total += count
-        elif seconds > HOUR or first > ordered[-1][0] - 2 * DAY:
+            continue
+        stretch = next(account.stretches(first, math.inf))
+        if first + seconds > stretch.end or first > ordered[-1][0] - 2 * DAY:
             yield first, seconds, count
-        elif (stretch := next(account.stretches(first, math.inf))).end < first + seconds:
-            yield first, seconds, count
-        else:
-            if total:
-                yield start, end - start, total
-            (start, end), total = stretch, count
+            continue
+        if total:
+            yield start, end - start, total
+        (start, end), total = stretch, count
     if total:
         yield start, end - start, total
 
