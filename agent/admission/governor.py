@@ -252,7 +252,7 @@ class Governor:
     def spend(self, lease: Lease, count: int, now: float) -> None:
         """Count bytes that moved under a lease, or beyond it."""
         tally = self.tally(lease.app)
-        covered = min(count, lease.remaining_bytes)
+        covered = min(max(count, 0), lease.remaining_bytes)
         lease.remaining_bytes -= covered
         tally.leased_bytes -= covered
         self.books.leased_bytes -= covered
