@@ -1,0 +1,127 @@
+"""Makes the total true: what the metered interfaces carried and no adapter saw is `(other)`."""
+
+import asyncio
+import time
+
+from adapters.host import baselines
+from adapters.host.interface_counts import (
+    Counts,
+    boot_id,
+    growth,
+    next_baseline,
+    outermost,
+    read_counts,
+)
+from adapters.host.unseen import Unseen
+from agent.admission.records import OTHER
+from agent.service.context import Context
+from agent.service.events import Event
+
+IDLE_POLL_SECONDS = 10.0
+BUSY_POLL_SECONDS = 1.0
+BUSY_BYTES = 50_000
+LINK_KNOWN_SECONDS = 3.0
+"""After the start, the link adapter may need this long to say which link is in use."""
+
+
+class Counters:
+    def __init__(self, context: Context) -> None:
+        self._context, self._gate = context, context.gate
+        self._boot_id = boot_id()
+        self._unseen = Unseen()
+        self._polling = self._begun = False
+        self._saved: tuple[str, Counts] | None = None
+        self._gate.settle()
+        self._counts, self._counted_bytes = read_counts(), self._gate.counted_bytes
+        self._missed = baselines.find_missed(context.store, self._counts, context.clock.now())
+
+    def interfaces(self) -> list[str]:
+        """Those that count at present."""
+        link, listed = self._gate.link, self._context.config.link.interfaces
+        names = link.interfaces if listed is None else listed
+        return outermost(names, self._counts) if link.metered else []
+
+    def hear(self, event: Event) -> None:
+        # The first word of a link only says where we have been since the start.
+        if event["kind"] == "flush" or (event["kind"] == "link" and self._begun):
+            self.poll()
+        if event["kind"] == "link":
+            self._unseen.forget()
+            asyncio.get_running_loop().call_soon(self.poll)
+
+    def poll(self) -> int:
+        """Returns the bytes that the interfaces carried since the last time."""
+        if self._polling:
+            return 0
+        self._polling = True
+        try:
+            return self._poll(read_counts())
+        except OSError:
+            return 0  # No descriptors are left. The counters keep their figures until next time.
+        finally:
+            self._polling = False
+
+    def _poll(self, counts: Counts) -> int:
+        before, self._counts = self._counts, next_baseline(self._counts, counts)
+        names = self.interfaces()
+        carried = sum(growth(before, counts[name]) for name in names)
+        if carried:
+            self._gate.flush()  # Adapters that poll must have their say first.
+        counted = self._gate.counted_bytes - self._counted_bytes
+        count = 0
+        if names and (carried or counted):
+            count = self._unseen.settle(carried, counted, self._returnable(), time.monotonic())
+        if not self._begun:
+            self._begun = True
+            count += self._catch_up()
+        self._book(count, {name: self._counts[name] for name in names})
+        self._counted_bytes = self._gate.counted_bytes
+        return carried
+
+    def _returnable(self) -> int:
+        """What `(other)` can give back now that an adapter has counted it."""
+        quote = self._gate.account.quote(self._gate.now())
+        # In a free window the bundle would get back what it never gave.
+        if quote.volume_bytes is not None and not quote.draws_on_volume:
+            return 0
+        tally = self._gate.governor.books.tallies.get(OTHER)
+        return tally.used_bytes if tally else 0
+
+    def _catch_up(self) -> int:
+        """Store the earlier part of what was missed while down, and return the present slot's."""
+        missed, link = self._missed, self._gate.link
+        if not (missed and link.metered and missed.link == link.name):
+            return 0
+        rows = baselines.earlier_rows(missed, self._gate.account.tariff.calendar, self._gate.now())
+        if rows:
+            self._context.store.add_usage(link.name, rows)
+            self._gate.reload_history()
+        return missed.bytes - sum(row.used_bytes for row in rows)
+
+    def _book(self, count: int, counts: Counts) -> None:
+        link = self._gate.link.name
+        if not count and self._saved == (link, counts):
+            return
+        self._saved = (link, counts)
+        start = self._gate.governor.books.slot.start
+        self._gate.settle()
+        stored = baselines.stored_since(self._context.store, link, start) + count
+        baseline = baselines.Baseline(self._boot_id, link, counts, self._gate.now(), start, stored)
+        self._gate.book(OTHER, count, {baselines.KEY: baseline})
+
+
+async def serve(context: Context) -> None:
+    context.restart_on(lambda config: config.link.interfaces == ())
+    settings = context.config.link
+    if settings.interfaces == ():
+        return
+    counters = Counters(context)
+    context.subscribe(counters.hear)
+    context.add_method("counters.poll", lambda: {"carried_bytes": counters.poll()})
+    context.add_status("counters", lambda: {"interfaces": counters.interfaces()})
+    context.ready()
+    if settings.interfaces is None or settings.metered == "auto" or context.config.links:
+        await asyncio.sleep(LINK_KNOWN_SECONDS)
+    while True:
+        busy = counters.poll() > BUSY_BYTES
+        await asyncio.sleep(BUSY_POLL_SECONDS if busy else IDLE_POLL_SECONDS)
