@@ -47,6 +47,8 @@ class Sheet:
         line = self._header_line + 1
         try:
             for cells in reader:
+                if self._header_line + reader.line_num > line and cells[-1].endswith("\n"):
+                    raise self.fault(line, "a quote is opened and never closed. Close it.")
                 if len(cells) != width and not self._is_remark(cells):
                     self._check_width(line, cells)
                 cells += padding
@@ -83,7 +85,8 @@ class Sheet:
     def _is_remark(self, cells: list[str]) -> bool:
         """A blank row, a comment, or the header again where two files were joined."""
         filled = [cell for cell in cells if cell.strip()]
-        if not filled or (len(filled) == 1 and filled[0].startswith("#")):
+        # An app's name may start with "#"; a time, which is the first of `columns`, cannot.
+        if not filled or (filled[0][0] == "#" and (len(filled) == 1 or self._places[0] == 0)):
             return True
         return all(_key(cell) == key for cell, key in zip(cells, self._header, strict=False))
 
@@ -124,4 +127,4 @@ def _key(heading: str) -> str:
 
 def _lines(text: str) -> Iterator[str]:
     """One at a time: a list of them all would take several times the text's memory."""
-    return (line[0] for line in re.finditer(r".*\n|.+", text))
+    return (f"{line[1]}\n" for line in re.finditer(r"(?m)^(.*)$", text))

@@ -126,7 +126,7 @@ def _worded_date(text: str) -> date:
         # dateutil fills in what is missing, so two different fillings must give the same day.
         fillings = (datetime.fromordinal(730120), datetime.fromordinal(731277))
         try:
-            days = {parser.parse(text, one, ignoretz=True, dayfirst=True) for one in fillings}
+            days = {parser.parse(text, default=one, ignoretz=True) for one in fillings}
         except (ValueError, ArithmeticError):
             days = set()
         if len(days) == 1:
