@@ -1,12 +1,51 @@
 """Governs every app on the metered interfaces, with no proxy setting."""
 
-from typing import TYPE_CHECKING
+import asyncio
+import sys
+from contextlib import ExitStack
 
-if TYPE_CHECKING:
-    from agent.service.context import Context
+from agent.errors import Failure
+from agent.service.context import Context
 
 
-async def serve(context: "Context") -> None:
-    context.restart_on(lambda config: config.kernel)
+async def serve(context: Context) -> None:
+    context.restart_on(lambda config: config.kernel.enabled)
     if not context.config.kernel.enabled:
         return
+    if sys.platform != "linux":
+        raise Failure("kernel.enabled needs Linux. Use the proxy instead.")
+    # Imported only here, so that a daemon that has the adapter off does not pay for it.
+    from adapters.kernel import cgroups
+    from adapters.kernel.table import Table
+    from adapters.kernel.warden import Warden
+
+    loop, root = asyncio.get_running_loop(), cgroups.find_root()
+    with ExitStack() as stack:
+        table = stack.enter_context(Table(root))
+        tree = own = None
+        if root:
+            own = stack.enter_context(cgroups.own_cgroup(root))
+            tree = cgroups.CgroupTree(root)
+            stack.callback(tree.close)
+        if own is None:
+            context.fault(
+                "the daemon has no cgroup of its own, so it leaves all of its user's traffic alone. "
+                "Run it as the system service.",
+                "cgroup",
+            )
+        warden = Warden(context, table, tree, own)
+        stack.callback(warden.apps.close)
+        stack.callback(warden.sweep)
+        stack.callback(warden.count)
+        stack.callback(context.gate.watch(warden.apps.reconsider))
+        stack.callback(context.subscribe(warden.see_event))
+        readers = [(table.bell.channel.fileno(), warden.hear_bell)]
+        readers += [(tree.descriptor, warden.see_cgroups_change)] if tree else []
+        for descriptor, reader in readers:
+            loop.add_reader(descriptor, reader)
+            stack.callback(loop.remove_reader, descriptor)
+        warden.step(poll=False)
+        context.add_method("exec.begin", warden.begin_command)
+        context.add_status("kernel", warden.describe)
+        context.ready()
+        await warden.run()

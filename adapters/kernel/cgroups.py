@@ -1,0 +1,120 @@
+"""The cgroup tree: its units as they come and go, and the groups that the daemon makes itself."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from adapters.host.processes import cgroup_of
+
+MOUNTS = (Path("/sys/fs/cgroup"), Path("/sys/fs/cgroup/unified"))
+DEEPEST_LEVEL = 12
+MOST_FOLDERS = 4096
+OWN_GROUP = "datathrift-agent"
+CREATED_OR_DELETED = 0x100 | 0x200
+
+
+class Cgroup(NamedTuple):
+    id: int
+    """The inode of its folder. A unit that restarts gets a new one."""
+    path: str
+    uid: int
+    """Who made it."""
+
+    @property
+    def level(self) -> int:
+        return self.path.count("/")
+
+
+def find_root() -> Path | None:
+    return next((mount for mount in MOUNTS if (mount / "cgroup.controllers").exists()), None)
+
+
+def folder_of(root: Path, path: str) -> Path:
+    return root / path.lstrip("/")
+
+
+def describe(root: Path, path: str) -> Cgroup:
+    status = folder_of(root, path).stat()
+    return Cgroup(status.st_ino, path, status.st_uid)
+
+
+class CgroupTree:
+    """`descriptor` turns readable when a group has been made or removed."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self._libc = ctypes.CDLL(None, use_errno=True)
+        self.descriptor: int = self._libc.inotify_init1(os.O_NONBLOCK | os.O_CLOEXEC)
+        if self.descriptor < 0:
+            raise OSError(ctypes.get_errno(), "no inotify instance is left to watch cgroups with")
+
+    def drain(self) -> None:
+        with suppress(BlockingIOError):
+            while os.read(self.descriptor, 65536):
+                pass
+
+    def units(self) -> list[Cgroup]:
+        """Every service and scope, the outermost first."""
+        units, paths = [], [""]
+        for path in paths:
+            folder = f"{self.root}{path}"
+            with suppress(OSError):  # It has gone, or is not ours to see.
+                # Watch first, so that no child can appear unnoticed between the two.
+                self._libc.inotify_add_watch(
+                    self.descriptor, os.fsencode(folder), CREATED_OR_DELETED
+                )
+                status = os.stat(folder)  # noqa: PTH116 (pathlib would triple the cost)
+                if path.endswith((".service", ".scope")):
+                    units.append(Cgroup(status.st_ino, path, status.st_uid))
+                if status.st_nlink > 2 and path.count("/") < DEEPEST_LEVEL:
+                    with os.scandir(folder) as entries:
+                        paths += [f"{path}/{entry.name}" for entry in entries if entry.is_dir()]
+                    del paths[MOST_FOLDERS:]
+        return units
+
+    def close(self) -> None:
+        os.close(self.descriptor)
+
+
+def move(pid: int, folder: Path) -> None:
+    """Into a group, which is made if need be."""
+    folder.mkdir(exist_ok=True)
+    try:
+        (folder / "cgroup.procs").write_text(str(pid))
+    except OSError:
+        with suppress(OSError):
+            folder.rmdir()
+        raise
+
+
+@contextmanager
+def own_cgroup(root: Path) -> Iterator[Cgroup | None]:
+    """A group that holds only the daemon, by which its own traffic is known. None if it has none."""
+    path = cgroup_of("self")
+    folder = folder_of(root, path)
+    if path.endswith(OWN_GROUP) or (path.strip("/") and _holds_only_us(folder)):
+        yield describe(root, path)
+        return
+    try:
+        move(os.getpid(), folder / OWN_GROUP)
+    except OSError:
+        yield None
+        return
+    try:
+        yield describe(root, f"{path.rstrip('/')}/{OWN_GROUP}")
+    finally:
+        with suppress(OSError):
+            move(os.getpid(), folder)
+            (folder / OWN_GROUP).rmdir()
+
+
+def _holds_only_us(folder: Path) -> bool:
+    import psutil
+
+    with suppress(OSError):
+        ours = {os.getpid(), *(child.pid for child in psutil.Process().children())}
+        return set(map(int, (folder / "cgroup.procs").read_text().split())) <= ours
+    return False

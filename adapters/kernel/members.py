@@ -1,0 +1,115 @@
+"""Which app each cgroup, user and forwarded client belongs to."""
+
+import pwd
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from ipaddress import IPv4Address, IPv6Address, ip_address
+from typing import NamedTuple
+
+from adapters.host import netlink
+from adapters.host.cgroups import is_system_unit, name_of_cgroup
+from adapters.host.naming import Namer
+from adapters.host.processes import ProcFiles
+from adapters.host.rules import Rules
+from adapters.host.users import is_trusted, user_name
+from adapters.kernel import ruleset
+from adapters.kernel.cgroups import Cgroup
+from adapters.kernel.commands import claimed_app
+from adapters.kernel.ruleset import MemberKind
+from agent.admission.owners import Owner
+from agent.config.link import split_app_pattern
+from agent.config.schema import Config
+
+NETLINK_ROUTE, GET_NEIGHBOURS = 0, 30
+NEIGHBOUR_HEADER_BYTES = 12
+NEIGHBOUR_ADDRESS, NEIGHBOUR_HARDWARE = 1, 2
+
+Client = IPv4Address | IPv6Address
+Sender = Cgroup | int | Client
+"""A number is a user."""
+
+
+class Member(NamedTuple):
+    kind: MemberKind
+    owner: Owner | None
+    """None: its traffic is left alone."""
+
+
+def sender_of(kind: MemberKind, key: bytes) -> int | Client:
+    """What a key in one of the kernel's sets of newcomers stands for."""
+    return int.from_bytes(key, sys.byteorder) if kind is ruleset.USERS else ip_address(key)
+
+
+class Membership:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._namer = Namer(config, ProcFiles())
+        self._rules = Rules(config.apps)
+        self._ignored = {app.casefold() for app in config.kernel.ignore}
+
+    def label(self, app: str, uid: int) -> str:
+        """The app of a command that a user calls `app`."""
+        return self._namer.labelled(Owner(app, uid), app).app
+
+    def of(self, sender: Sender) -> Member | None:
+        """None for a cgroup that holds all sorts. Its traffic goes by user."""
+        if isinstance(sender, Cgroup):
+            member = self._of_cgroup(sender)
+        else:
+            member = self._of_user(sender) if isinstance(sender, int) else self._of_client(sender)
+        if member and member.owner and member.owner.app.casefold() in self._ignored:
+            return member._replace(owner=None)
+        return member
+
+    def foreseen(self) -> Iterator[int | Client]:
+        """The users and clients that the configuration names, to be ready for their first packet."""
+        for app, section in self._config.apps.items():
+            patterns = map(split_app_pattern, section.match)
+            for text in (app, *(text for kind, text in patterns if kind in ("user", "network"))):
+                with suppress(ValueError):
+                    yield ip_address(text.removesuffix("/128" if ":" in text else "/32"))
+                with suppress(KeyError, ValueError):
+                    yield pwd.getpwnam(text).pw_uid
+
+    def _of_cgroup(self, cgroup: Cgroup) -> Member | None:
+        if claimed := claimed_app(cgroup):
+            return Member(ruleset.CHOSEN_CGROUPS, Owner(self.label(claimed, cgroup.uid)))
+        trusted = is_trusted(cgroup.uid, self._config.agent.socket_group)
+        if (trusted or is_system_unit(cgroup.path)) and (
+            app := self._rules.rename("", cgroup=cgroup.path)
+        ):
+            return Member(ruleset.CHOSEN_CGROUPS, Owner(app))
+        if name_of_cgroup(cgroup.path) is None:
+            return None
+        # Root makes the groups of system services, whichever user they run as.
+        owner = self._namer.of_hidden_process(cgroup.uid or None, cgroup.path)
+        chosen = owner.app in self._config.apps
+        return Member(ruleset.CHOSEN_CGROUPS if chosen else ruleset.CGROUPS, owner)
+
+    def _of_user(self, uid: int) -> Member:
+        name = user_name(uid)
+        claimed = self._rules.rename("", user=name)
+        owner = Owner(claimed or self._rules.rename(name), uid, off_screen=True)
+        return Member(ruleset.CHOSEN_USERS if claimed else ruleset.USERS, owner)
+
+    def _of_client(self, address: Client) -> Member:
+        if isinstance(address, IPv4Address):
+            return Member(ruleset.CLIENTS_V4, self._namer.of_machine(str(address), None))
+        # A device changes its IPv6 address daily. Its IPv4 address is the one that people know.
+        named = self._rules.name_of_address(str(address)) or str(address) in self._config.apps
+        known_as = address if named else _ipv4_twin(address) or address
+        return Member(ruleset.CLIENTS_V6, self._namer.of_machine(str(known_as), None))
+
+
+def _ipv4_twin(address: IPv6Address) -> IPv4Address | None:
+    """The one IPv4 neighbour with the same hardware address. Several would be behind a router."""
+    with netlink.open_netlink(NETLINK_ROUTE) as channel:
+        entries = netlink.dump(channel, GET_NEIGHBOURS, bytes(NEIGHBOUR_HEADER_BYTES))
+        neighbours = [netlink.attributes(entry, NEIGHBOUR_HEADER_BYTES) for entry in entries]
+    hardware = {one.get(NEIGHBOUR_ADDRESS, b""): one.get(NEIGHBOUR_HARDWARE) for one in neighbours}
+    own = hardware.get(address.packed)
+    twins = [
+        packed for packed, other in hardware.items() if own and other == own and len(packed) == 4
+    ]
+    return IPv4Address(twins[0]) if len(twins) == 1 else None

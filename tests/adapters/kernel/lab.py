@@ -1,0 +1,209 @@
+"""A machine with a metered link, and the far end of that link, in namespaces and cgroups of its own."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import tomlkit
+
+from adapters.host.processes import cgroup_of
+from adapters.kernel.cgroups import find_root, folder_of
+from tests.adapters.conformance.driver import merged
+from tests.support.daemon import DaemonProcess
+from tests.support.download import Download
+from tests.support.netns import Network
+from tests.support.origin import Origin
+from tests.support.tools import require, unavailable, wait_for
+
+MB = 1_000_000
+NOBODY = 65534
+SETTINGS = {
+    "kernel": {"enabled": True},
+    "link": {"interfaces": ["wan0"]},
+    "tariff": {"price_per_mb": 0.01},
+}
+MAKE_SOCKET = """
+import os, socket, sys
+uid, family, kind = map(int, sys.argv[1:])
+os.setuid(uid)
+made = socket.socket(family, kind)
+socket.send_fds(socket.socket(fileno=0), [b"!"], [made.fileno()])
+"""
+
+
+class Lab(Network):
+    def __init__(self, folder):
+        super().__init__()
+        self.folder = folder
+        self.daemon = None
+
+    def __enter__(self):
+        try:
+            require("nft")
+            self.cgroup = self._make_cgroup()
+            self.near, self.far = self.namespace(), self.namespace()
+            self.wire = self.join(self.near, self.far)
+            self.origin = self.serve()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def _make_cgroup(self):
+        root = find_root() or unavailable("cgroup2 is not mounted")
+        try:
+            folder = tempfile.mkdtemp(
+                prefix="datathrift-test-", dir=folder_of(root, cgroup_of("self"))
+            )
+        except OSError as error:
+            unavailable(f"making a cgroup needs root: {error}")
+        Path(folder).chmod(0o755)
+        self.callback(wait_for, lambda: _remove_cgroups(Path(folder)))
+        return Path(folder)
+
+    def serve(self, port=0, namespace=None):
+        """A web server for IPv4 and IPv6, at the far end unless told otherwise."""
+        return self.enter_context((namespace or self.far).call(Origin, "::", port))
+
+    def url(self, size, host=None, port=None):
+        host = host or self.wire.far_v4
+        return (
+            f"http://{f'[{host}]' if ':' in host else host}:{port or self.origin.port}/bytes/{size}"
+        )
+
+    def unit(self, name):
+        """A prefix for near.run and near.start, which puts the command into that cgroup."""
+        folder = self.cgroup / (name if "." in name else f"{name}.service")
+        folder.mkdir(parents=True, exist_ok=True)
+        return ["sh", "-c", 'echo $$ > "$0" && exec "$@"', str(folder / "cgroup.procs")]
+
+    def daemon_prefix(self):
+        return [*self.near.prefix, *self.unit("datathrift")]
+
+    def start(self, *units, prefix=(), **tables):
+        """Make the units, and start a daemon with these tables in its configuration."""
+        for name in units:
+            self.unit(name)
+        text = tomlkit.dumps(merged(SETTINGS, tables))
+        return self.adopt(
+            DaemonProcess(self.folder, text, prefix=[*self.daemon_prefix(), *prefix])
+        ).start()
+
+    def adopt(self, daemon):
+        self.daemon = daemon
+        self.callback(self._end, daemon)
+        return daemon
+
+    def _end(self, daemon):
+        if daemon.process.poll() is None:
+            daemon.process.send_signal(signal.SIGCONT)
+            assert daemon.stop() == 0
+        # A part that crashes is restarted, which could hide the fault from a test.
+        ours = [line for line in daemon.log().splitlines() if '"part": "kernel"' in line]
+        assert not [line for line in ours if "tried again" in line], daemon.log()
+
+    def reload(self, **tables):
+        self.daemon.reload(tomlkit.dumps(merged(SETTINGS, tables)))
+        self.daemon.status()  # The adapter has had its turn by the time this is answered.
+
+    @contextmanager
+    def stalled(self):
+        self.daemon.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.daemon.process.send_signal(signal.SIGCONT)
+
+    def used(self, app):
+        return (self.daemon.app(app) or {"used_bytes": 0})["used_bytes"]
+
+    def wait_until_known(self, app):
+        wait_for(lambda: app in self.daemon.status()["kernel"]["apps"])
+
+    def socket(self, unit="shell.scope", *, uid=0, host=None, kind=socket.SOCK_STREAM):
+        """A socket of the near machine that belongs to a unit and a user, for talking to `host`."""
+        family = socket.AF_INET6 if ":" in (host or "") else socket.AF_INET
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            script = [sys.executable, "-IS", "-c", MAKE_SOCKET, *map(str, (uid, +family, +kind))]
+            subprocess.run([*self.near.prefix, *self.unit(unit), *script], stdin=theirs, check=True)
+            return self.enter_context(socket.socket(fileno=socket.recv_fds(ours, 1, 1)[1][0]))
+
+    def download(self, unit, size, *, uid=0, host=None, port=None):
+        made = self.socket(unit, uid=uid, host=host)
+
+        def connect(address, timeout):
+            made.settimeout(timeout)
+            made.connect(address)
+            return made
+
+        return self._watched(Download(self.url(size, host, port), connect=connect))
+
+    def download_by(self, namespace, size, host=None):
+        def connect(*args):
+            return namespace.call(socket.create_connection, *args)
+
+        return self._watched(Download(self.url(size, host), connect=connect))
+
+    def _watched(self, download):
+        self.callback(download.cancel)
+        return download
+
+    def curl(self, unit, *arguments):
+        """Its exit status: 7 if it could not connect."""
+        command = [require("curl"), "-s", "--max-time", 60, "-o", os.devnull, *arguments]
+        return self.near.run(*self.unit(unit), *command, check=False).returncode
+
+    def add_client(self):
+        """A machine on the home network, for which the near one is a gateway with NAT."""
+        client = self.namespace()
+        wire = self.join(client, self.near, f"lan{client.pid}", private=True)
+        self.near.run(
+            "sh", "-ec", "cd /proc/sys/net; echo 1 | tee ipv4/ip_forward ipv6/conf/all/forwarding"
+        )
+        self.nft(
+            "table inet home { chain out { type nat hook postrouting priority srcnat;"
+            ' oifname "wan0" masquerade; }; }'
+        )
+        return client, wire
+
+    def slow_down(self, namespace, rate, burst="32k"):
+        """What that end sends goes at this rate, through a queue of 50 ms."""
+        shaping = f"root tbf rate {rate} burst {burst} latency 50ms"
+        namespace.run(require("tc"), "qdisc", "replace", "dev", "wan0", *shaping.split())
+
+    def nft(self, script, check=True):
+        return self.near.run("nft", "-f", "-", stdin=script, check=check)
+
+    def rules(self):
+        return self.near.run("nft", "list", "ruleset").stdout
+
+    def link_bytes(self):
+        """What has crossed the link in both directions, without Ethernet's headers."""
+        [link] = json.loads(self.far.run("ip", "-j", "-s", "link", "show", "wan0").stdout)
+        return sum(
+            way["bytes"] - 14 * way["packets"] for way in map(link["stats64"].get, ("rx", "tx"))
+        )
+
+    def wait_until_paused(self, download):
+        """Until the far end has seen a zero window, and has nothing more under way."""
+        wait_for(lambda: download.ended or "persist" in self.far.run("ss", "-tno").stdout, 120)
+        assert not download.ended
+
+
+def finished(download):
+    wait_for(lambda: download.ended, 120)
+    return download
+
+
+def _remove_cgroups(top):
+    for folder, _, _ in os.walk(top, topdown=False):
+        with suppress(OSError):
+            Path(folder).rmdir()
+    return not top.exists()
