@@ -1,11 +1,13 @@
 """What a policy decides. The user's limits, pins and answers are the governor's business."""
 
+from collections.abc import Callable, Iterable
 from random import Random
 
 from agent.admission.backlog import Backlog
 from agent.admission.books import Books, Tally
 from agent.admission.decisions import UNRESTRICTED, Decision, Request
 from agent.admission.limits import NO_LIMIT
+from agent.admission.records import Usage
 
 
 class Policy:
@@ -45,6 +47,19 @@ class Policy:
 
     def counted(self, tally: Tally, foreground: bool | None, count: int, now: float) -> None:
         """Bytes have moved."""
+
+    def recall(self, history: Callable[[float], Iterable[Usage]], now: float) -> None:
+        """Start afresh from what is stored. `history` gives the rows from an instant on."""
+
+    def learn(self, rows: Iterable[Usage]) -> None:
+        """These rows are being added to history."""
+
+    def reserved_bytes(self, now: float, at: float) -> int:
+        """How much of the bundle, as it will be at `at`, background work should leave alone."""
+        return 0
+
+    def release(self, app: str, now: float) -> None:
+        """The app has waited elsewhere for its time, and is not to be held again."""
 
 
 class Observe(Policy):

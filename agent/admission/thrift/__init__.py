@@ -1,0 +1,1 @@
+"""The default policy: background work waits for a cheaper time, and is rationed only if need be."""

@@ -1,0 +1,54 @@
+"""Waiting for the cheapest time that fits, by the daemon's clock."""
+
+import argparse
+import sys
+import time
+
+from agent.cli.arguments import parsed_by
+from agent.config.schema import Config
+from agent.control.client import Connection
+from agent.errors import NoDaemon
+from agent.formats.display import printable
+from agent.formats.quantities import parse_size
+
+RESTART_PATIENCE_SECONDS = 120.0
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--size", type=parsed_by(parse_size), help="how much will be transferred, such as 2GB"
+    )
+    parser.add_argument(
+        "--by",
+        metavar="TIME",
+        help='start before this: 07:00, or "2026-03-02 07:00" (default: within 24 hours)',
+    )
+
+
+def wait_until_cheap(config: Config, app: str, size_bytes: int | None, by: str | None) -> None:
+    """Return when the time has come. The daemon then does not hold `app` while it is busy."""
+    said, heard_at = None, None
+    while True:
+        try:
+            with Connection(config) as connection:
+                advice = connection.call("timing.wait", app=app, size_bytes=size_bytes, by=by)
+                # A restarted daemon must not count the 24 hours afresh.
+                by, events = advice["by"], connection.events()
+                while not advice["go"]:
+                    if advice["text"] != said:
+                        _say(said := advice["text"])
+                    try:
+                        advice = next(one for one in events if one.get("kind") == "timing")
+                    finally:
+                        heard_at = time.monotonic()
+                if said or not advice["good"]:
+                    _say(advice["text"])
+                return
+        except NoDaemon:
+            if heard_at is None or time.monotonic() - heard_at > RESTART_PATIENCE_SECONDS:
+                raise
+            time.sleep(0.5)
+
+
+def _say(text: str) -> None:
+    print(f"datathrift: {printable(text)}", file=sys.stderr, flush=True)
