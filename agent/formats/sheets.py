@@ -10,6 +10,8 @@ from agent.errors import BadInput
 
 DELIMITERS = ",;\t|"
 MOST_TITLE_LINES = 50
+BLANKS = " \t\n\0\xa0\u200b\u202f\u3000"
+FOOTERS = ("total", "totals", "grandtotal", "sum", "average")
 
 T = TypeVar("T")
 
@@ -49,11 +51,11 @@ class Sheet:
             for cells in reader:
                 if self._header_line + reader.line_num > line and cells[-1].endswith("\n"):
                     raise self.fault(line, "a quote is opened and never closed. Close it.")
-                if len(cells) != width and not self._is_remark(cells):
-                    self._check_width(line, cells)
                 cells += padding
-                chosen = [cells[place].strip() for place in places]
-                if chosen[0][:1].isdigit() or not self._is_remark(cells):
+                chosen = [cells[place].strip(BLANKS) for place in places]
+                if chosen[0][:1].isdigit() or not self._is_remark(line, cells):
+                    if len(cells) > width + len(padding):
+                        self._check_width(line, cells[: -len(padding)])
                     yield line, chosen
                 line = self._header_line + reader.line_num + 1
         except csv.Error:
@@ -82,11 +84,15 @@ class Sheet:
                 f'Put quotes round a value that has "{self.delimiter}" in it.',
             )
 
-    def _is_remark(self, cells: list[str]) -> bool:
-        """A blank row, a comment, or the header again where two files were joined."""
+    def _is_remark(self, line: int, cells: list[str]) -> bool:
+        """A blank row, a comment, units, a sum, or the header again where files were joined."""
         filled = [cell for cell in cells if cell.strip()]
         # An app's name may start with "#"; a time, which is the first of `columns`, cannot.
         if not filled or (filled[0][0] == "#" and (len(filled) == 1 or self._places[0] == 0)):
+            return True
+        if line == self._header_line + 1 and not any(map(str.isdigit, "".join(cells))):
+            return True
+        if _key(cells[0]) in FOOTERS and _key(cells[self._places[0] or 0]) in ("", *FOOTERS):
             return True
         return all(_key(cell) == key for cell, key in zip(cells, self._header, strict=False))
 

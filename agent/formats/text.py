@@ -1,6 +1,7 @@
 """Reads a text file however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from agent.errors import BadInput
@@ -38,7 +39,16 @@ def read_text(path: Path, most_bytes: int) -> str:
             "the file does not say which code page it is in. Save it as UTF-8."
         ) from None
     # Joined files have a mark in the middle; old Windows tools end a file with Ctrl-Z.
-    return _line_feeds(text.replace("\ufeff", "").rstrip("\x1a\0"))
+    return _unpasted(_line_feeds(text.replace("\ufeff", "").rstrip("\x1a\0")))
+
+
+def _unpasted(text: str) -> str:
+    """Less what a copy from a web page brings along. Every line keeps its number."""
+    if re.match(r"\s*```", text):
+        text = re.sub(r"(?m)^```[a-z]*$", "", text)
+    if "\xa0" in text:
+        text = re.sub(r"(?m)(?:^|(?<==))[ \xa0]{1,80}|\xa0(?==|$)", " ", text)
+    return text
 
 
 def _read_bytes(path: Path, most_bytes: int) -> bytearray:

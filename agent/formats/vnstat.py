@@ -133,7 +133,7 @@ def parse_vnstat(text: str, path: Path, zone: tzinfo) -> list[Interface]:
 
 
 def _interface(raw: _Interface, unit_bytes: int, zone: tzinfo) -> Interface:
-    name = raw.name or str(raw.id)
+    name = (raw.name or str(raw.id)).strip()
     walls = list(_walls(raw.traffic))
     instant = _converter(raw, zone)
     figures = [
@@ -191,7 +191,7 @@ def _hours(traffic: _Traffic) -> dict[datetime, int]:
 
 
 def _month_shift(months: dict[datetime, int], days: dict[datetime, int]) -> timedelta:
-    """vnStat's MonthRotate starts months on a later day. It is the first with which the days fit."""
+    """vnStat's MonthRotate starts months on a later day: the first with which the days fit."""
     for shift in map(timedelta, range(28)):
         left = dict(months)
         for day, count in days.items():

@@ -52,6 +52,7 @@ ENCODINGS = {
     "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
     "utf-32": lambda text: text.encode("utf-32"),
     "windows": lambda text: text.replace("\n", "\r\n") + "\x1a",
+    "pasted": lambda text: f"```text\n\xa0{text}```\n".replace(" = ", "\xa0=\xa0"),
     "old mac": lambda text: text.replace("\n", "\r"),
 }
 LAYOUTS = {
@@ -65,6 +66,8 @@ LAYOUTS = {
     "comment": lambda text: text + "# checked, and found right\n",
     "empty last column": lambda text: text.replace("\n", ",\n"),
     "index column": lambda text: "," + text.strip().replace("\n", "\n7,"),
+    "units": lambda text: text.replace("\n", "\n,(unit)\n", 1),
+    "sum": lambda text: text + "Total,247601\n",
     "newest first": newest_first,
     "header repeated": lambda text: text + "\ufeff" + text.split()[0],
 }

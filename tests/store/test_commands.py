@@ -60,7 +60,7 @@ def test_on_a_terminal_it_asks_for_the_interface(config, tmp_path):
     command = [PROGRAM, "--config", config, "import", path]
     subprocess.run(command, stdin=theirs, stdout=theirs, check=True, timeout=100)
     os.close(theirs)
-    with open(ours, "rb", buffering=0) as terminal:
+    with os.fdopen(ours, "rb", buffering=0) as terminal:
         assert any(b"Added 2 kB of wwan0" in line for line in terminal)
 
 
