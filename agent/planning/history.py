@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agent.admission.records import CORRECTION, OTHER, Usage
+from agent.admission.records import BOOKKEEPING_APPS, Usage
 from agent.planning.inputs import HISTORY_DAYS, PlanInputs
 from agent.planning.problem import Array
 from agent.tariffs.calendar import DAY, MB, Calendar, Span
 
-NOT_APPS = frozenset({OTHER, CORRECTION})
+NOT_APPS = frozenset(BOOKKEEPING_APPS)
 """Bytes that admission never sees, so an allowance for them would mean nothing."""
 
 

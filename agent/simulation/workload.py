@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import UTC, tzinfo
+from itertools import repeat
 from pathlib import Path
 from random import Random
+from statistics import NormalDist
 from typing import NamedTuple
 
 from agent.formats.traces import TraceRow
@@ -31,14 +33,20 @@ PAPER_APPS = (
 )
 
 
-class _Source(NamedTuple):
-    """One app in one hour of the day."""
+class Arrivals(NamedTuple):
+    """One app's requests of one kind in one hour."""
 
     app: str
+    foreground: bool
+    times: list[float]
+    sizes_bytes: list[int]
+
+
+class _Source(NamedTuple):
+    app: str
+    foreground: bool
     per_second: float
-    foreground_share: float
-    log_mean: float
-    log_deviation: float
+    log_size: NormalDist
 
 
 class Workload:
@@ -50,37 +58,38 @@ class Workload:
         self._seed = seed
         self._calendar = Calendar(zone)
         random = Random(f"{seed}/rates")
-        self._sources = [[_source(app, random.random()) for app in apps] for _ in range(24)]
+        self._sources = [
+            [source for app in apps for source in _sources(app, random.random())] for _ in range(24)
+        ]
 
     def requests(self, start: float, end: float = math.inf) -> Iterator[TraceRow]:
         """In time order. An hour's requests are the same wherever the stretch starts."""
         while start < end:
             hour = self._calendar.slot_at(start)
-            rows = sorted(self.requests_in(hour))
-            yield from (row for row in rows if start <= row.at < end)
+            rows: list[TraceRow] = []
+            for app, foreground, times, sizes in self.arrivals_in(hour):
+                rows += map(TraceRow, times, repeat(app), sizes, repeat(foreground))
+            yield from (row for row in sorted(rows) if start <= row.at < end)
             start = hour.end
 
-    def requests_in(self, hour: Span) -> list[TraceRow]:
-        """The requests of one hour on the clock, app by app."""
-        random = Random(f"{self._seed}/{hour.start:.0f}")
-        uniform, gauss, log, exp = random.random, random.gauss, math.log, math.exp
+    def arrivals_in(self, hour: Span) -> Iterator[Arrivals]:
+        """The same requests in bulk, for one hour on the clock."""
+        uniform, log, exp = Random(f"{self._seed}/{hour.start:.0f}").random, math.log, math.exp
         start, end = hour
-        rows = []
-        for app, rate, share, mean, deviation in self._sources[self._calendar.local(start).hour]:
-            at = start
+        for app, foreground, rate, log_size in self._sources[self._calendar.local(start).hour]:
+            at, times, sizes = start, [], []
             while rate and (at := at - log(1 - uniform()) / rate) < end:
-                size = int(exp(gauss(mean, deviation))) + 1
-                rows.append(TraceRow(at, app, size, uniform() < share))
-        return rows
+                times.append(at)
+                # Faster than `lognormvariate`. Zero has no quantile.
+                sizes.append(math.ceil(exp(log_size.inv_cdf(uniform() or 0.5))))
+            if times:
+                yield Arrivals(app, foreground, times, sizes)
 
 
-def _source(app: AppModel, place: float) -> _Source:
+def _sources(app: AppModel, place: float) -> Iterator[_Source]:
     """One draw places both rates in their ranges."""
-    background, foreground = (
-        low + place * (high - low)
-        for low, high in (app.background_per_hour, app.foreground_per_hour)
-    )
-    both = background + foreground
-    log_variance = math.log1p(app.variance_kb2 / app.mean_kb**2)
-    log_mean = math.log(app.mean_kb * 1000) - log_variance / 2
-    return _Source(app.name, both / HOUR, both and foreground / both, log_mean, log_variance**0.5)
+    variance = math.log1p(app.variance_kb2 / app.mean_kb**2)
+    log_size = NormalDist(math.log(app.mean_kb * 1000) - variance / 2, math.sqrt(variance))
+    ranges = {False: app.background_per_hour, True: app.foreground_per_hour}
+    for foreground, (low, high) in ranges.items():
+        yield _Source(app.name, foreground, (low + place * (high - low)) / HOUR, log_size)
