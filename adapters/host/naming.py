@@ -25,10 +25,12 @@ class Namer:
         self._rules = Rules(config.apps)
         self._has_password = config.proxy.password is not None
         self._trusts = lru_cache(256)(partial(is_trusted, group=config.agent.socket_group))
+        self._ancestry = lru_cache(64)(system.ancestry)
         self._own_cgroup = cgroup_of("self")
 
     def of_process(self, process: Process, uid: int | None) -> Owner:
-        line = self._system.ancestry(process)
+        parent = self._system.process(process.parent) if process.parent > 1 else None
+        line = [process, *(self._ancestry(parent) if parent else ())]
         for principal in line:
             program = self._system.program(principal.pid)
             if not is_helper(program):

@@ -38,7 +38,7 @@ WRAPPING = re.compile(r"^\.|(-bin|\.bin|\.real|-wrapped|\.wrapped)$")
 SCRIPT_SUFFIX = re.compile(r"\.(py[cwz]?|[cm]?[jt]s|rb|pl|php|sh|lua|asar|jar|dll|exe)$")
 VAGUE = re.compile(r"|__main__|main|index|app|cli|run|start|server|bin|src|lib|dist|out|resources")
 HELPERS = re.compile(r"WebKit\w+Process|QtWebEngineProcess|.*[-_ ]helper\b.*|git-remote-.*", re.I)
-HELPER_FLAGS = ("--type=", "-contentproc", "--multiprocessing-fork")
+HELPER_FLAGS = ("--type=", "-contentproc")
 
 
 def name_of_program(program: Program) -> str:
@@ -65,7 +65,8 @@ def is_helper(program: Program) -> bool:
     """Whether it only works for its parent, as a browser's network process does."""
     # Chromium rewrites its arguments into one string.
     words = program.argv[0].split()[1:] if len(program.argv) == 1 else program.argv[1:2]
-    flagged = any(word.startswith(HELPER_FLAGS) for word in (*words, program.argv[-1]))
+    flagged = any(word.startswith(HELPER_FLAGS) for word in words)
+    flagged |= program.argv[-1] == "--multiprocessing-fork"
     return flagged or bool(HELPERS.fullmatch(basename(program.exe)))
 
 
