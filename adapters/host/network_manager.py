@@ -1,0 +1,57 @@
+"""Follows NetworkManager's primary connection and its metered flag."""
+
+from collections.abc import Callable
+from typing import Any
+
+from adapters.host.system_bus import Service, watching
+from adapters.host.uplinks import Uplink
+
+NAME = "org.freedesktop.NetworkManager"
+ROOT = "/org/freedesktop/NetworkManager"
+CONNECTION, DEVICE = f"{NAME}.Connection.Active", f"{NAME}.Device"
+METERED = {1: True, 2: False, 3: True, 4: False}
+"""NMMetered: yes, no, and its guesses of each. 0 is unknown."""
+OVERLAYS = ("vpn", "wireguard", "tun", "ip-tunnel", "loopback")
+UPLINK_KINDS = ("802-3-ethernet", "802-11-wireless", "gsm", "cdma", "bluetooth", "pppoe")
+ACTIVATED = 2
+
+
+async def follow(report: Callable[[Uplink | None], object]) -> None:
+    """Reports None while NetworkManager is absent or knows of no way out."""
+    async with watching(NAME, [NAME, CONNECTION, DEVICE]) as service:
+        while True:
+            report(await _read(service))
+            await service.change()
+
+
+async def _read(service: Service) -> Uplink | None:
+    state = await service.properties(ROOT, NAME)
+    path = state.get("PrimaryConnection", "/")
+    connection = await service.properties(path, CONNECTION) if path != "/" else {}
+    metered = METERED.get(state.get("Metered", 0))
+    if not connection or _is_overlay(connection):
+        # The flag of a VPN says nothing of the link that it runs over.
+        metered = None if connection else metered
+        connection = await _physical(service, state.get("ActiveConnections", []))
+    devices = [await service.properties(one, DEVICE) for one in connection.get("Devices", [])]
+    if metered is None and devices:
+        metered = METERED.get(devices[0].get("Metered", 0))
+    if not connection and metered is None:
+        return None
+    # A modem's Interface is its control port; the bytes cross its IpInterface.
+    interfaces = (one.get("IpInterface") or one.get("Interface") for one in devices)
+    names = (connection.get("Id"), connection.get("Uuid"))
+    return Uplink(tuple(filter(None, interfaces)), tuple(filter(None, names)), metered)
+
+
+async def _physical(service: Service, paths: list[str]) -> dict[str, Any]:
+    def rank(one: dict[str, Any]) -> tuple[bool, bool]:
+        return bool(one.get("Default") or one.get("Default6")), one.get("Type") in UPLINK_KINDS
+
+    active = [await service.properties(path, CONNECTION) for path in paths]
+    usable = (one for one in active if one.get("State") == ACTIVATED and not _is_overlay(one))
+    return max(usable, key=rank, default={})
+
+
+def _is_overlay(connection: dict[str, Any]) -> bool:
+    return bool(connection.get("Vpn")) or connection.get("Type") in OVERLAYS

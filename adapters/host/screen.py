@@ -1,0 +1,18 @@
+"""What a desktop says is on its screen."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Screen(NamedTuple):
+    source: str
+    """As in `Focus`."""
+    pid: int | None = None
+    window_class: str = ""
+    """Names the app if its process is not known. A window's title is never used."""
+
+
+LONGEST_CLASS = 256
+UNTOLD = Screen("terminal")
+AWAY = Screen("away")
+Report = Callable[[Screen], object]
