@@ -1,0 +1,417 @@
+"""Puts your own mitmproxy under datathrift: mitmdump -s "$(datathrift mitmproxy-addon)"
+
+It runs in mitmproxy's Python, so it is one file and imports nothing of datathrift. No hook can
+pause or stop a running body, so it wraps the streams of each upstream connection instead.
+"""
+
+import asyncio
+import base64
+import itertools
+import json
+import logging
+import os
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from ipaddress import ip_address, ip_network
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+from mitmproxy import ctx, http
+
+ANSWER_SECONDS = 5.0
+RECONNECT_SECONDS = 1.0
+LEASE_SECONDS = 0.25
+"""What is left of a lease goes back after this long, so an idle connection holds nothing."""
+LONGEST_NAP_SECONDS = 30.0
+PIECE_BYTES = 1 << 16
+NEAR_A_LIMIT_BYTES = 32 << 20
+SMALL_BUFFER_BYTES = 1 << 17
+SYSTEM_CONFIG = Path("/etc/datathrift/config.toml")
+
+log = logging.getLogger("datathrift")
+
+
+def find_socket() -> Path:
+    """Where the datathrift command would look."""
+    import tomllib
+
+    def folder(variable: str, usual: str) -> Path:
+        usual = "Library/Application Support" if sys.platform == "darwin" else usual
+        return Path(os.environ.get(variable) or Path.home() / usual, "datathrift")
+
+    usual = (folder("XDG_CONFIG_HOME", ".config") / "config.toml", SYSTEM_CONFIG)
+    named = os.environ.get("DATATHRIFT_CONFIG")
+    path = Path(named) if named else next(filter(os.path.exists, usual), None)
+    agent = tomllib.loads(path.read_text("utf-8-sig")).get("agent", {}) if path else {}
+    if path and "socket" in agent:
+        return path.parent / Path(agent["socket"]).expanduser()
+    if path and "state_dir" in agent:
+        return path.parent / Path(agent["state_dir"]).expanduser() / "agent.sock"
+    if path == SYSTEM_CONFIG:
+        return Path("/run/datathrift/agent.sock")
+    return folder("XDG_STATE_HOME", ".local/state") / "agent.sock"
+
+
+class Daemon:
+    """One connection to the status socket. Whatever goes wrong, a call gives None."""
+
+    def __init__(self) -> None:
+        self.writer: asyncio.StreamWriter | None = None
+        self.wakers: WeakValueDictionary[int, asyncio.Event] = WeakValueDictionary()
+        self._replies: dict[int, asyncio.Future[Any]] = {}
+        self._ids = itertools.count(1)
+        self._connecting = asyncio.Lock()
+        self._next_try = 0.0
+        self._silent = self._warned = False
+
+    async def connect(self) -> bool:
+        async with self._connecting:
+            if not self.writer and time.monotonic() >= self._next_try:
+                try:
+                    reader, self.writer = await self._dial()
+                    self._listening = asyncio.create_task(self._listen(reader, self.writer))
+                except (OSError, ValueError, TypeError, ImportError) as error:
+                    self._next_try = time.monotonic() + RECONNECT_SECONDS
+                    self._warn(f"cannot be reached ({error}). See the option datathrift_socket")
+        return bool(self.writer) and not self._silent
+
+    async def _dial(self) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+        path = Path(ctx.options.datathrift_socket or find_socket()).expanduser()
+        with ExitStack() as stack:
+            if len(bytes(path)) > 100 and hasattr(os, "O_PATH"):  # Too long for an address.
+                stack.callback(os.close, folder := os.open(path.parent, os.O_PATH))
+                path = Path(f"/proc/self/fd/{folder}", path.name)
+            return await asyncio.open_unix_connection(path)
+
+    def send(self, method: str, params: dict[str, Any], **envelope: int) -> None:
+        if self.writer and not self.writer.is_closing():
+            request = {"jsonrpc": "2.0", "method": f"mitmproxy.{method}", "params": params}
+            self.writer.write(json.dumps(request | envelope).encode() + b"\n")
+
+    async def call(self, method: str, params: dict[str, Any]) -> Any:
+        if not self.writer:
+            return None
+        number = next(self._ids)
+        reply = self._replies[number] = asyncio.get_running_loop().create_future()
+        self.send(method, params, id=number)
+        try:
+            await asyncio.wait([reply], timeout=ANSWER_SECONDS)
+        finally:
+            del self._replies[number]
+        if not reply.done():
+            self._silent = True
+            self._warn("does not answer")
+        return reply.result() if reply.done() else None
+
+    async def _listen(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        with suppress(OSError, ValueError):
+            async for line in reader:
+                self._receive(json.loads(line))
+        writer.close()
+        self.writer, self._silent = None, False
+        self._next_try = time.monotonic() + RECONNECT_SECONDS
+        for number in self._replies:
+            self._receive({"id": number})
+        for waker in self.wakers.values():
+            waker.set()
+        self._warn("has gone")
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        self._silent = False
+        if "error" in message:
+            self._warn(f"says: {message['error']['message']}")
+        elif "result" in message and self._warned:
+            self._warned = False
+            log.info("The datathrift daemon is back.")
+        if (reply := self._replies.get(message.get("id", 0))) and not reply.done():
+            reply.set_result(message.get("result"))
+        elif "method" in message and (waker := self.wakers.get(message["params"]["transfer"])):
+            waker.set()
+
+    def _warn(self, what: str) -> None:
+        if not self._warned:
+            self._warned = True
+            log.warning(f"The datathrift daemon {what}. Traffic passes uncounted.")
+
+
+class Transfer:
+    """One client's standing with the daemon: its requests, and the lease that its bytes draw on."""
+
+    _numbers = itertools.count(1)
+
+    def __init__(self, daemon: Daemon, client: Any, keep_alive: Callable[[], object]) -> None:
+        self.label: str | None = None
+        self.has_asked = self.near_a_limit = False
+        self.upstreams: set[Upstream] = set()
+        self._daemon, self._keep_alive = daemon, keep_alive
+        self._key = {"transfer": next(self._numbers)}
+        self._ends = {"peer": client.peername[:2], "local": client.sockname[:2]}
+        self._ready = daemon.wakers[self._key["transfer"]] = asyncio.Event()
+        self._opening, self._leasing = asyncio.Lock(), asyncio.Lock()
+        self._opened_as: object = None
+        self._unmetered: list[str] = []
+        self._is_closed = False
+        self._left_bytes = self._spent_bytes = 0
+        self._expiry: asyncio.TimerHandle | None = None
+
+    async def open(self) -> bool:
+        """Again after the daemon has restarted, or the client has changed its label."""
+        async with self._opening:
+            if not await self._daemon.connect() or self._is_closed:
+                return False
+            if self._opened_as != (wanted := (self._daemon.writer, self.label)):
+                self._return_lease()
+                terms = await self._daemon.call(
+                    "open", self._key | self._ends | {"label": self.label}
+                )
+                if terms is None:
+                    return False
+                self._unmetered, self._opened_as = terms["unmetered_networks"], wanted
+        return True
+
+    def is_unmetered(self, host: str) -> bool:
+        with suppress(ValueError):
+            address = ip_address("127.0.0.1" if host == "localhost" else host)
+            address = getattr(address, "ipv4_mapped", None) or address
+            return any(address in ip_network(one) for one in self._unmetered)
+        return False
+
+    async def refusal(self, host: str, size: int | None = None) -> dict[str, Any] | None:
+        """None if the request may go. One that is held waits here for a while first."""
+        if not await self.open() or self.is_unmetered(host):
+            return None
+        self.has_asked = True
+        began, answer = time.monotonic(), await self._ask(size)
+        if answer and await self._resolves_to_unmetered(host):
+            return None
+        while answer and (seconds := began + answer["patience"] - time.monotonic()) > 0:
+            await self._nap(seconds)
+            if self._is_closed:
+                break
+            answer = await self._ask(size)
+        return answer
+
+    async def _ask(self, size: int | None) -> dict[str, Any] | None:
+        self._ready.clear()
+        answer = await self.open() and await self._daemon.call("ask", self._key | {"size": size})
+        return answer if answer and not answer["admitted"] else None
+
+    async def _resolves_to_unmetered(self, host: str) -> bool:
+        with suppress(OSError, UnicodeError):
+            if self._unmetered:
+                found = await asyncio.get_running_loop().getaddrinfo(host, None)
+                return all(self.is_unmetered(str(one[4][0])) for one in found)
+        return False
+
+    async def _nap(self, seconds: float) -> None:
+        self._keep_alive()  # mitmproxy closes a connection that has been quiet for ten minutes.
+        with suppress(asyncio.TimeoutError):
+            await asyncio.wait_for(self._ready.wait(), min(seconds, LONGEST_NAP_SECONDS))
+
+    def take_at_once(self, wanted_bytes: int) -> int:
+        taken = min(wanted_bytes, self._left_bytes)
+        self._left_bytes -= taken
+        self._spent_bytes += taken
+        return taken
+
+    async def take(self, wanted_bytes: int) -> int:
+        """Waits for as long as it takes until some of them may move."""
+        async with self._leasing:
+            while not self._left_bytes:
+                if not await self._renew():
+                    return wanted_bytes
+                if not self._left_bytes:
+                    await self._nap(LONGEST_NAP_SECONDS)
+            return self.take_at_once(wanted_bytes)
+
+    async def _renew(self) -> bool:
+        if not await self.open():
+            return False
+        self._ready.clear()
+        report = self._report()
+        try:
+            wanted = max(PIECE_BYTES, 2 * report["spent"])
+            lease = await self._daemon.call("lease", report | {"wanted": wanted})
+        finally:
+            self._expiry = asyncio.get_running_loop().call_later(LEASE_SECONDS, self._return_lease)
+        if lease is None:
+            self._opened_as = None
+            return False
+        headroom, self._left_bytes = lease["headroom_bytes"], lease["bytes"]
+        self.near_a_limit = headroom is not None and headroom < NEAR_A_LIMIT_BYTES
+        return True
+
+    def _report(self) -> dict[str, int]:
+        """Gives up the lease."""
+        if self._expiry:
+            self._expiry.cancel()
+        spent, self._spent_bytes, self._left_bytes, self._expiry = self._spent_bytes, 0, 0, None
+        return self._key | {"spent": spent}
+
+    def _return_lease(self) -> None:
+        if self._expiry:
+            self._daemon.send("lease", self._report() | {"wanted": 0})
+
+    def lose(self, upstream: "Upstream") -> None:
+        """What was read but never passed on has crossed the link all the same."""
+        if upstream in self.upstreams:
+            self.upstreams.remove(upstream)
+            self._spent_bytes += len(upstream.arrived)
+
+    def close(self) -> None:
+        for upstream in list(self.upstreams):
+            self.lose(upstream)
+            upstream.close()
+        self._daemon.send("close", self._report())
+        self._is_closed = True
+
+
+class Upstream:
+    """Stands in for the reader and the writer of a connection to a server, below TLS."""
+
+    def __init__(self, transfer: Transfer, reader: Any, writer: Any) -> None:
+        self.arrived = b""
+        self._transfer, self._reader, self._writer = transfer, reader, writer
+        self._unsent = bytearray()
+        self._sending: asyncio.Task[None] | None = None
+        self._ends_after_sending = self._is_shrunk = False
+        transfer.upstreams.add(self)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._writer, name)
+
+    async def read(self, most_bytes: int) -> bytes:
+        self.arrived = self.arrived or await self._reader.read(most_bytes)
+        count = len(self.arrived) and await self._transfer.take(len(self.arrived))
+        if self._transfer.near_a_limit and not self._is_shrunk:
+            self._is_shrunk = True
+            with suppress(OSError):  # Bytes in the receive buffer have already been paid for.
+                link = self._writer.get_extra_info("socket")
+                link.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, SMALL_BUFFER_BYTES)
+        data, self.arrived = self.arrived[:count], self.arrived[count:]
+        return data
+
+    def write(self, data: bytes) -> None:
+        count = 0 if self._sending else self._transfer.take_at_once(len(data))
+        self._writer.write(data[:count])
+        self._unsent += data[count:]
+        if self._unsent and not self._sending:
+            self._sending = asyncio.create_task(self._send_the_rest())
+
+    async def _send_the_rest(self) -> None:
+        with suppress(OSError):  # The reader meets the same error, and mitmproxy acts on that.
+            while self._unsent:
+                count = await self._transfer.take(min(len(self._unsent), PIECE_BYTES))
+                self._writer.write(self._unsent[:count])
+                del self._unsent[:count]
+                await self._writer.drain()
+            if self._ends_after_sending:
+                self._writer.write_eof()
+        self._sending = None
+
+    async def drain(self) -> None:
+        if self._sending:
+            await asyncio.wait([self._sending])
+        await self._writer.drain()
+
+    def write_eof(self) -> None:
+        self._ends_after_sending = True
+        if not self._sending:
+            self._writer.write_eof()
+
+    def close(self) -> None:
+        if self._sending:
+            self._sending.cancel()
+        self._transfer.lose(self)
+        self._writer.close()
+
+
+def _size_of(message: Any) -> int | None:
+    length = message.headers.get("content-length", "")
+    return int(length) if length.isdecimal() and len(length) <= 15 else None
+
+
+def _handler_of(client: Any) -> Any:
+    return ctx.master.addons.get("proxyserver").connections[client.id]
+
+
+class Datathrift:
+    def __init__(self) -> None:
+        self._daemon = Daemon()
+        self._transfers: dict[str, Transfer] = {}
+
+    def load(self, loader: Any) -> None:
+        loader.add_option("datathrift_socket", str, "", "The daemon's socket, if not the usual.")
+        loader.add_option("datathrift_stream", bool, True, "Stream responses that may be large.")
+
+    def running(self) -> None:
+        # Or else a refused request would already have paid for a TLS handshake.
+        if not ctx.options.has_changed("connection_strategy"):
+            ctx.options.connection_strategy = "lazy"
+
+    def client_connected(self, client: Any) -> None:
+        if client.transport_protocol == "tcp":
+            keep_alive = _handler_of(client).timeout_watchdog.register_activity
+            self._transfers[client.id] = Transfer(self._daemon, client, keep_alive)
+
+    def client_disconnected(self, client: Any) -> None:
+        if transfer := self._transfers.pop(client.id, None):
+            transfer.close()
+
+    def socks5_auth(self, data: Any) -> None:
+        if transfer := self._transfers.get(data.client_conn.id):
+            transfer.label = data.username or None
+
+    def http_connect(self, flow: Any) -> None:
+        if not (transfer := self._transfers.get(flow.client_conn.id)):
+            return
+        scheme, _, login = flow.request.headers.get("proxy-authorization", "").partition(" ")
+        if "proxyauth" in flow.metadata:
+            transfer.label = flow.metadata["proxyauth"][0] or None
+        elif scheme.lower() == "basic" and flow.client_conn.proxy_mode.type_name == "regular":
+            del flow.request.headers["proxy-authorization"]  # mitmproxy would send it on.
+            with suppress(ValueError):
+                user = base64.b64decode(login).partition(b":")[0][:255]
+                transfer.label = user.decode(errors="replace") or None
+
+    async def requestheaders(self, flow: Any) -> None:
+        if flow.response or not (transfer := self._transfers.get(flow.client_conn.id)):
+            return
+        self.http_connect(flow)
+        if refusal := await transfer.refusal(flow.request.host, _size_of(flow.request) or None):
+            fields = {
+                "Content-Type": "text/plain; charset=utf-8",
+                "X-Content-Type-Options": "nosniff",
+            }
+            if refusal["retry_after"]:
+                fields["Retry-After"] = str(refusal["retry_after"])
+            flow.request.stream = False
+            flow.response = http.Response.make(429, f"datathrift: {refusal['text']}\n", fields)
+
+    def responseheaders(self, flow: Any) -> None:
+        size = _size_of(flow.response)
+        if ctx.options.datathrift_stream and (size is None or size > PIECE_BYTES):
+            flow.response.stream = flow.response.stream or True
+
+    async def server_connect(self, data: Any) -> None:
+        """For what is not HTTP, or is passed through unread."""
+        transfer = self._transfers.get(data.client.id)
+        if transfer and not transfer.has_asked:
+            refusal = await transfer.refusal(data.server.address[0])
+            if refusal:
+                transfer.has_asked = False
+                data.server.error = f"datathrift: {refusal['text']}"
+
+    def server_connected(self, data: Any) -> None:
+        transfer = self._transfers.get(data.client.id)
+        is_tcp = data.server.transport_protocol == "tcp"
+        if transfer and is_tcp and not transfer.is_unmetered(data.server.peername[0]):
+            streams = _handler_of(data.client).transports[data.server]
+            streams.reader = streams.writer = Upstream(transfer, streams.reader, streams.writer)
+
+
+addons = [Datathrift()]

@@ -1,0 +1,36 @@
+import pytest
+
+from agent.control.client import Connection
+from agent.errors import BadInput
+from tests.support.tools import wait_for
+
+CLIENT = {"peer": ["192.168.1.23", 50000], "local": ["192.168.1.1", 8080], "label": None}
+CONFIG = 'apps.tablet = {match = ["192.168.1.23"], allowance = "100 kB"}'
+
+
+def lease(connection, spent=0):
+    return connection.call("mitmproxy.lease", transfer=1, spent=spent, wanted=10**6)["bytes"]
+
+
+def test_a_lease_is_firm_until_its_caller_goes(start_daemon):
+    daemon = start_daemon(CONFIG)
+    with Connection(daemon.config) as second:
+        second.call("mitmproxy.open", transfer=1, **CLIENT)
+        with Connection(daemon.config) as first:
+            first.call("mitmproxy.open", transfer=1, **CLIENT)
+            assert (lease(first), lease(first, spent=30_000)) == (100_000, 70_000)
+            assert lease(second) == 0
+        assert wait_for(lambda: lease(second)) == 70_000
+
+
+def test_bad_calls_are_refused_and_count_nothing(start_daemon):
+    daemon = start_daemon(CONFIG)
+    with Connection(daemon.config) as owner, Connection(daemon.config) as stranger:
+        owner.call("mitmproxy.open", transfer=1, **CLIENT)
+        with pytest.raises(BadInput, match="not open"):
+            lease(stranger, spent=5)
+        with pytest.raises(BadInput, match="spent"):
+            lease(owner, spent=-5)
+        with pytest.raises(BadInput, match="IP addresses"):
+            owner.call("mitmproxy.open", transfer=2, **CLIENT | {"peer": ["tablet", 1]})
+    assert daemon.app("tablet")["used_bytes"] == 0
