@@ -81,6 +81,7 @@ class Listener:
             self._spare.close()
         for client in list(self._services.clients):
             client.abort()
+        self._services.board.poller.close()
 
     def _listen(self) -> None:
         if self._socket.fileno() >= 0:

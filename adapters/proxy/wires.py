@@ -11,6 +11,8 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
+from adapters.proxy.polling import READABLE, WRITABLE, best_poller
+
 Data = bytes | memoryview
 Callback = Callable[[], object]
 
@@ -27,6 +29,7 @@ class Switchboard:
 
     def __init__(self) -> None:
         self.loop = asyncio.get_running_loop()
+        self.poller = best_poller(self.loop)
         self.buffer = memoryview(bytearray(READ_BYTES))
         self._queue: deque[Wire] = deque()
 
@@ -47,11 +50,11 @@ class Wire:
 
     __slots__ = (
         "_board",
+        "_events",
         "_fd",
         "_on_bug",
         "_on_drained",
         "_on_readable",
-        "_polled",
         "_queued",
         "broken",
         "ended",
@@ -74,7 +77,7 @@ class Wire:
         self._on_bug: Callable[[Exception], object] | None = on_bug
         self._on_readable: Callback | None = None
         self._on_drained: Callback | None = None
-        self._polled = False
+        self._events = 0
         self._queued = False
 
     def read(self, most_bytes: int) -> Data | None:
@@ -114,9 +117,8 @@ class Wire:
             self.watch_in_turn(callback)
             return
         self._on_readable = callback
-        if not self._polled:
-            self._polled = True
-            self._board.loop.add_reader(self._fd, self._readable)
+        if not self._events & READABLE:
+            self._poll_for(self._events | READABLE)
 
     def watch_in_turn(self, callback: Callback) -> None:
         """Call back once, after the other wires that have much to read."""
@@ -128,22 +130,21 @@ class Wire:
 
     def unwatch(self) -> None:
         self._on_readable = None
-        if self._polled:
-            self._polled = False
-            self._board.loop.remove_reader(self._fd)
+        if self._events & READABLE:
+            self._poll_for(self._events & WRITABLE)
 
     def take_turn(self) -> None:
         self._queued = False
-        if not self._polled:
-            self._readable()
+        if not self._events & READABLE:
+            self._call(self._on_readable)
 
     def write(self, data: Data) -> None:
         """What the socket does not take stays in `unsent`; the caller should then stop reading."""
         if self.unsent:
             self.unsent = b"".join((self.unsent, data))
-        elif (sent := self._send(data)) < len(data):
+        elif data and (sent := self._send(data)) < len(data):
             self.unsent = memoryview(bytes(data[sent:]))
-            self._board.loop.add_writer(self._fd, self._writable)
+            self._poll_for(self._events | WRITABLE)
 
     def when_drained(self, callback: Callback) -> None:
         """Call back once nothing is unsent, which may be now. Replaces any earlier callback."""
@@ -157,22 +158,21 @@ class Wire:
         with suppress(OSError, AttributeError):
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1)
         self._on_drained = callback
-        self._board.loop.add_writer(self._fd, self._writable)
+        self._poll_for(self._events | WRITABLE)
 
     def close_sending_half(self) -> None:
         with suppress(OSError):
             self.socket.shutdown(socket.SHUT_WR)
 
     def close(self, reset: bool = False) -> None:
-        self.unwatch()
-        if self.unsent or self._on_drained:
-            self._board.loop.remove_writer(self._fd)
+        if self._events:
+            self._poll_for(0)
         if reset:
             with suppress(OSError):
                 self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, RESET_ON_CLOSE)
         self.socket.close()
         self.unread = self.unsent = b""
-        self._on_drained = self._on_bug = None
+        self._on_readable = self._on_drained = self._on_bug = None
 
     def _send(self, data: Data) -> int:
         try:
@@ -183,14 +183,24 @@ class Wire:
             self.broken = True
             return len(data)
 
-    def _readable(self) -> None:
-        self._call(self._on_readable)
+    def _poll_for(self, events: int) -> None:
+        self._events = events
+        if events:
+            self._board.poller.want(self._fd, events, self._on_event)
+        else:
+            self._board.poller.forget(self._fd)
+
+    def _on_event(self, events: int) -> None:
+        if events & ~READABLE and self._events & WRITABLE:
+            self._writable()
+        if events & ~WRITABLE and self._events & READABLE:
+            self._call(self._on_readable)
 
     def _writable(self) -> None:
         if self.unsent:
             self.unsent = self.unsent[self._send(self.unsent) :] or b""
         if not self.unsent:
-            self._board.loop.remove_writer(self._fd)
+            self._poll_for(self._events & READABLE)
             callback, self._on_drained = self._on_drained, None
             self._call(callback)
 

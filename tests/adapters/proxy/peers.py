@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from tests.support.download import basic_login
 
-TIMEOUT_SECONDS = 60
+TIMEOUT_SECONDS = 30
 
 
 class Message(NamedTuple):
