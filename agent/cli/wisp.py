@@ -38,8 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _time_of_day(text: str) -> time:
     try:
-        return time(*map(int, text.split(":", 1)), tzinfo=None)
-    except (ValueError, TypeError, OverflowError):
+        hour, minute = map(int, text.split(":"))
+        return time(hour, minute)
+    except (ValueError, OverflowError):
         raise BadInput("expected a time of day, such as 18:00.") from None
 
 

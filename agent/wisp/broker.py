@@ -15,7 +15,7 @@ from agent.config.wisp import Broker
 from agent.errors import Failure
 
 
-class OneAccount(BaseAuthPlugin):
+class OneAccount(BaseAuthPlugin):  # type: ignore[misc]
     """Admits the configured user name and password, or anyone if no password is configured."""
 
     @dataclass

@@ -24,7 +24,7 @@ Prices = Annotated[list[Price], Meta(max_length=MOST_SLOTS)]
 Money = Annotated[float, Meta(ge=0, le=1e15)]
 Volume = Annotated[int, Meta(ge=0, le=MOST_SLOT_BYTES)]
 Volumes = Annotated[list[Volume], Meta(max_length=MOST_SLOTS)]
-Currency = Annotated[str, Meta(max_length=16)]
+Currency = Annotated[str, Meta(max_length=64)]
 DemandId = Annotated[str, Meta(min_length=1, max_length=128)] | Annotated[int, Meta(ge=0)]
 
 

@@ -122,6 +122,8 @@ class Provider:
         for topic, payload in batch:
             device, _, subject = topic.removeprefix(messages.DEVICES).partition("/")
             try:
+                if len(device) > MOST_DEVICE_CHARACTERS:
+                    raise BadInput(f"a device's name has over {MOST_DEVICE_CHARACTERS} characters")
                 if subject == "demand":
                     contract = self._contract(device, payload, now)
                     log.info(contract.status, device=device, id=contract.id, reason=contract.reason)
@@ -134,8 +136,6 @@ class Provider:
         return replies
 
     def _contract(self, device: str, payload: bytes, now: float) -> Contract:
-        if not 0 < len(device) <= MOST_DEVICE_CHARACTERS:
-            raise BadInput(f"a device's name has 1 to {MOST_DEVICE_CHARACTERS} characters")
         try:
             demand = decode(payload, Demand)
         except BadInput as error:

@@ -8,7 +8,14 @@ from agent.errors import BadInput
 from agent.tariffs.calendar import DAY, Calendar
 from agent.wisp.billing import cost_of, excess_bytes
 from agent.wisp.ledger import Ledger, PricedDay
-from agent.wisp.messages import Bill, Contract, DayAheadPrices, Demand, UsageReport
+from agent.wisp.messages import (
+    MOST_PRICE_PER_MB,
+    Bill,
+    Contract,
+    DayAheadPrices,
+    Demand,
+    UsageReport,
+)
 
 MOST_MARKUP = 1.1
 OLDEST_REPORT_SECONDS = 100 * DAY
@@ -30,6 +37,8 @@ class Seller:
         if known := self.ledger.prices(day.start):
             return known
         prices = [self.price_at(slot.start) for slot in self.calendar.slots(*day)]
+        if (highest := max(prices)) * MOST_MARKUP > MOST_PRICE_PER_MB:
+            raise BadInput(f"a price of {highest:g} a MB is more than the protocol carries.")
         start = self.calendar.local(day.start)
         priced = PricedDay(
             DayAheadPrices(start, self.calendar.slot_minutes, self.currency, prices),

@@ -47,7 +47,7 @@ async def test_tls_checks_the_broker_and_shows_it_certificate_and_password(tmp_p
     broker_cert, broker_key = certificate(tmp_path, "broker")
     cert, key = certificate(tmp_path, "laptop")
     users = tmp_path / "users"
-    subprocess.run([require("mosquitto_passwd"), "-bc", users, "laptop", "s3cret"], check=True)
+    subprocess.run([require("mosquitto_passwd"), "-c", "-b", users, "laptop", "s3cret"], check=True)
     settings = (
         f"certfile {broker_cert}\nkeyfile {broker_key}\ncafile {cert}\n"
         f"require_certificate true\npassword_file {users}"

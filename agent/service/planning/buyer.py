@@ -44,9 +44,9 @@ class Buyer:
         self._diary = diary
         self._on_prices = on_prices
         self._device = device_name(context.config)
-        self._prices = PriceList(context, diary)
-        self.orders = Orders(context, diary, self._prices, self._device)
-        self._statements = Statements(context, diary, self._prices, self.orders)
+        self.prices = PriceList(context, diary)
+        self.orders = Orders(context, diary, self.prices, self._device)
+        self._statements = Statements(context, diary, self.prices, self.orders)
         self._connected: bool | None = None
         self._provider_back = asyncio.Event()
         self._complaints = (0.0, 0)
@@ -90,15 +90,15 @@ class Buyer:
 
     async def _take(self, topic: str, payload: bytes) -> None:
         if topic.startswith(messages.DAY_AHEAD):
-            self._prices.take_day_ahead(decode(payload, messages.DayAheadPrices))
+            self.prices.take_day_ahead(decode(payload, messages.DayAheadPrices))
             self._on_prices()
             # A provider announces its prices when it starts, and may have missed what we sent.
             self.orders.due.set()
             self._provider_back.set()
         elif topic == messages.REAL_TIME:
-            self._prices.take_real_time(decode(payload, messages.RealTimePrice))
+            self.prices.take_real_time(decode(payload, messages.RealTimePrice))
         elif topic == device_topic(self._device, "contract"):
-            self.orders.take_contract(decode(payload, messages.Contract))
+            await self.orders.take_contract(decode(payload, messages.Contract))
         elif topic == device_topic(self._device, "bill"):
             await self._statements.take_bill(decode(payload, messages.Bill))
 

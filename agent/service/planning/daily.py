@@ -57,6 +57,8 @@ class DailyRound:
         while True:
             self._due.clear()
             self._buy_again_at = None
+            if self.buyer:
+                self.buyer.prices.reconsider()
             link = self.context.gate.link
             drafters = [self._drafter(link.name)] if link.metered else []
             if self.buyer and self.drafter not in drafters:

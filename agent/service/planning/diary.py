@@ -27,9 +27,16 @@ class Draft(Struct):
     """A digest of what the plan follows from. When that differs, it is made again."""
     quoted_per_mb: list[float] | None = None
     """The provider's prices when the plan was made."""
-    shown_id: str | None = None
     previous_bytes: dict[str, int] | None = None
     previous_cost: float | None = None
+
+
+class Shown(Struct):
+    """The plan that the command line showed last."""
+
+    day_start: float
+    id: str
+    on_day_start: float
 
 
 class Order(Struct):
@@ -124,6 +131,14 @@ class Diary:
     def save(self, day: Span, record: Draft | Trade) -> None:
         kind = "draft" if isinstance(record, Draft) else "trade"
         self._store.put(self._key(kind, day.start), record)
+
+    def shown(self) -> Shown | None:
+        return self._store.get(f"shown/{self.link}", Shown)
+
+    def note_shown(self, day: Span) -> None:
+        shown = Shown(day.start, self.draft(day).id, self.today().start)
+        if shown != self.shown():
+            self._store.put(f"shown/{self.link}", shown)
 
     def traded_days(self) -> list[Span]:
         """Oldest first."""

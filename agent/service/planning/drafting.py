@@ -13,10 +13,12 @@ from agent.service.context import Context
 from agent.service.plan_inputs import HISTORY_SECONDS, gather_inputs
 from agent.service.planner import plan_in_child
 from agent.service.planning.diary import Diary, Draft
-from agent.service.planning.view import cost_of_plan
+from agent.service.planning.view import cost_of_plan, is_empty
 from agent.tariffs.calendar import DAY, HOUR, Span
 
 FIRST_RETRY_SECONDS = 5.0
+EXPECTED_MARKUP = 1.05
+"""The middle of the paper's range for the real-time price."""
 
 
 @dataclass
@@ -73,6 +75,8 @@ class Drafter:
             overrides=wishes,
             waiting_bytes=waiting,
         )
+        if quoted:
+            inputs = _with_expected_markup(inputs)
         if _worth_solving(inputs):
             plan = await plan_in_child(inputs)
         else:
@@ -105,11 +109,10 @@ class Drafter:
     def _adopt(self, day: Span, draft: Draft) -> bool:
         assert draft.plan
         old = self.diary.draft(day)
-        draft.shown_id = old.shown_id
         draft.previous_bytes, draft.previous_cost = old.previous_bytes, old.previous_cost
         if changed := draft.id != old.id:
-            before = old if old.plan else self._day_before(day)
-            if before.plan:
+            before = self._day_before(day) if is_empty(old) else old
+            if before.plan and not is_empty(before):
                 allowances = before.plan.allowance_bytes
                 draft.previous_bytes = {app: sum(sizes) for app, sizes in allowances.items()}
                 draft.previous_cost = cost_of_plan(before)
@@ -143,6 +146,13 @@ class Drafter:
 
     def _topic(self, day: Span) -> str:
         return f"{self.diary.link} {self.diary.date_of(day)}"
+
+
+def _with_expected_markup(inputs: PlanInputs) -> PlanInputs:
+    """Until a real-time price is announced, the account quotes the day-ahead price for it."""
+    pairs = zip(inputs.prices_per_mb, inputs.real_time_prices_per_mb, strict=True)
+    expected = [EXPECTED_MARKUP * ahead if later == ahead else later for ahead, later in pairs]
+    return msgspec.structs.replace(inputs, real_time_prices_per_mb=expected)
 
 
 def _worth_solving(inputs: PlanInputs) -> bool:

@@ -1,6 +1,8 @@
 """Checks the provider's prices, and enters them and what was bought into the account."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from datetime import date
 
 from agent.errors import BadInput
 from agent.formats.display import show_money
@@ -11,6 +13,7 @@ from agent.tariffs.market import MarketSlot
 from agent.wisp.messages import DayAheadPrices, RealTimePrice
 
 FURTHEST_AHEAD_SECONDS = 8 * DAY
+MOST_SET_ASIDE = 8
 MOST_REAL_TIME_FACTOR = 10
 """Times the day's highest price. The market's rule is 1.1 times the slot's; this is the absurd."""
 
@@ -24,10 +27,20 @@ class PriceList:
         self._context = context
         self._diary = diary
         self._fits = True
+        self._set_aside: dict[date, DayAheadPrices] = {}
+
+    def reconsider(self) -> None:
+        """Prices are sent once, and may fit now that the clock or the configuration is mended."""
+        for message in list(self._set_aside.values()):
+            with suppress(BadInput):
+                self.take_day_ahead(message)
 
     def take_day_ahead(self, message: DayAheadPrices) -> None:
         diary, prices = self._diary, message.prices_per_mb
         start, now = message.start.timestamp(), self._context.clock.now()
+        self._set_aside[message.start.date()] = message
+        if len(self._set_aside) > MOST_SET_ASIDE:
+            del self._set_aside[next(iter(self._set_aside))]
         if start + DAY + HOUR <= now:
             return
         if start > now + FURTHEST_AHEAD_SECONDS:
@@ -38,6 +51,9 @@ class PriceList:
             self._fits = False
             self._context.fault(f"the provider's prices are not used: {error}", "prices")
             return
+        # Those that seem past are kept, as it may be the clock that is ahead.
+        first_day = diary.calendar.local(min(start, now)).date()
+        self._set_aside = {key: one for key, one in self._set_aside.items() if key < first_day}
         self._fits = True
         self._context.recovered("prices")
         trade = diary.trade(day)
@@ -65,8 +81,8 @@ class PriceList:
             )
         if message.start.timestamp() != day.start:
             raise Mismatch(
-                f"its day starts at {message.start.isoformat()}, and ours at "
-                f"{calendar.iso(day.start)}. Set tariff.timezone to the provider's zone."
+                f"its day starts at {message.start:%H:%M %z}, and ours at midnight in "
+                f"{calendar.zone}. Set tariff.timezone to the provider's zone."
             )
         if currency and message.currency and currency.upper() != message.currency.upper():
             raise Mismatch(

@@ -38,8 +38,10 @@ class PlanMethods:
     async def show(self, day: str | None = None, remember: bool = False) -> dict[str, Any]:
         """With `remember`, a confirmation that names no plan is held against this one."""
         drafter = self._daily.drafter
-        span = self._day(drafter.diary, day)
-        await self._daily.attend(drafter, span)
+        # The second round takes in prices that came while the first was being solved.
+        for _ in range(2):
+            span = self._day(drafter.diary, day)
+            await self._daily.attend(drafter, span)
         return self._shown(span, remember)
 
     async def set(
@@ -87,14 +89,11 @@ class PlanMethods:
         diary = drafter.diary
         if buyer is None:
             raise Failure("there is no provider to buy from. Set broker under [wisp].")
-        if id is None and day is None:
-            day = _last_shown(diary)
+        span, seen_id = self._meant(diary, id, day)
         async with drafter.lock:
-            named = (one for one in _both_days(diary) if diary.draft(one).id == id)
-            span = next(named, None) or self._day(diary, day)
             await drafter.refresh(span)
             draft, trade = diary.draft(span), diary.trade(span)
-            if (draft.shown_id if id is None else id) not in (None, draft.id):
+            if seen_id not in (None, draft.id):
                 raise Failure(
                     f"the plan for {diary.date_of(span)} has changed since you saw it, so nothing "
                     "was bought. See `datathrift plan show`, and confirm again."
@@ -104,15 +103,21 @@ class PlanMethods:
                 cause = setback.cause if setback else "the provider's prices have not arrived."
                 raise Failure(f"nothing can be bought for {diary.date_of(span)}: {cause}")
             await buyer.orders.place(span)
-        return self._shown(span, remember=False)
+        return self._shown(span, remember=id is None)
+
+    def _meant(self, diary: Diary, id: str | None, day: str | None) -> tuple[Span, str | None]:
+        """The day that a confirmation is for, and the plan that the user saw, if any."""
+        span = self._day(diary, day)
+        if id is not None:
+            return next((one for one in _both_days(diary) if diary.draft(one).id == id), span), id
+        shown = _last_shown(diary)
+        return shown if shown and (day is None or shown[0] == span) else (span, None)
 
     def _shown(self, day: Span, remember: bool) -> dict[str, Any]:
         drafter = self._daily.drafter
         diary, setback = drafter.diary, drafter.setbacks.get(day)
-        draft = diary.draft(day)
-        if remember and draft.shown_id != draft.id and can_confirm(draft, diary.trade(day)):
-            draft.shown_id = draft.id
-            diary.save(day, draft)
+        if remember:
+            diary.note_shown(day)
         if setback:
             self._daily.wake()
         return view.details(diary, day, self._clock.now()) | {"problem": setback and setback.cause}
@@ -135,11 +140,13 @@ def _both_days(diary: Diary) -> tuple[Span, Span]:
     return diary.today(), diary.tomorrow()
 
 
-def _last_shown(diary: Diary) -> str | None:
-    """The day that the user looked at, even if midnight or newer prices have come since."""
-    today, tomorrow = _both_days(diary)
-    waits = diary.draft(today).shown_id and not diary.trade(today).binding
-    return "today" if waits and not diary.draft(tomorrow).shown_id else None
+def _last_shown(diary: Diary) -> tuple[Span, str] | None:
+    """What the user looked at, even if midnight or newer prices have come since."""
+    if (shown := diary.shown()) is None:
+        return None
+    day, today = diary.calendar.day_at(shown.day_start), diary.today()
+    dealt_with = shown.on_day_start != today.start and diary.trade(day).binding
+    return None if dealt_with or day.start < today.start else (day, shown.id)
 
 
 def _section(whole_day: dict[str, Any], each_slot: dict[str, Any], hours: str | None) -> AppSection:

@@ -2,6 +2,7 @@
 
 import asyncio
 import secrets
+from contextlib import suppress
 
 from agent.errors import BadInput, Failure
 from agent.service.context import Context
@@ -62,10 +63,14 @@ class Orders:
                 await self._context.store.durable()
         return demands
 
-    def take_contract(self, contract: Contract) -> None:
+    async def take_contract(self, contract: Contract) -> None:
         for day in reversed(self._diary.traded_days()):
             if (order := self._diary.trade(day).order) and order.id == contract.id:
-                return self.settle(day, contract)
+                self.settle(day, contract)
+                # If this fails, a restart finds the demand unanswered and asks again.
+                with suppress(Failure):
+                    await self._context.store.durable()
+                return
         raise BadInput("it answers no demand of this agent")
 
     def settle(self, day: Span, contract: Contract) -> None:

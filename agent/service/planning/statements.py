@@ -72,7 +72,7 @@ class Statements:
             self._orders.settle(day, Contract(bill.contract_id, "accepted"))
         trade = diary.trade(day)
         trade.prices_per_mb = trade.prices_per_mb or bill.prices_per_mb
-        real_time = bill.real_time_prices_per_mb
+        real_time = self._real_time_prices(day, bill)
         own_total = cost_of(trade.bought_bytes, trade.prices_per_mb)
         own_total += cost_of(excess_bytes(used, trade.bought_bytes), real_time)
         trade.statement = Statement(bill.used_bytes, bill.total, own_total)
@@ -82,6 +82,13 @@ class Statements:
             self._context.gate.reload_history()
         if covered == len(slots) and trade.statement != before:
             self._announce(day, trade.statement)
+
+    def _real_time_prices(self, day: Span, bill: Bill) -> list[float]:
+        """As they were announced. The bill is believed only for those that were missed."""
+        market = self._context.store.market(self._diary.link, *day)
+        heard = {slot.start: slot.real_time_price_per_mb for slot in market}
+        billed = zip(self._diary.calendar.slots(*day), bill.real_time_prices_per_mb, strict=False)
+        return [heard.get(slot.start) or price for slot, price in billed]
 
     def _announce(self, day: Span, statement: Statement) -> None:
         date, currency = self._diary.date_of(day), self._diary.currency

@@ -3,6 +3,8 @@ import pytest
 from tests.support.mosquitto import Mosquitto, Peer
 from tests.support.tools import wait_for
 
+PINNED = '[apps.backup]\nallowance = "1 MB"'
+
 
 @pytest.fixture
 def broker(tmp_path):
@@ -20,15 +22,14 @@ def peer(broker):
 def start_buyer(start_daemon, broker):
     """A connected agent whose one pinned app makes a plan of 1 MB a slot."""
 
-    def start(wisp="", rest="", **options):
+    def start(wisp="", rest="", pinned=True, **options):
         text = f"""
             [agent]
             policy = "paper"
             [tariff]
             currency = "SGD"
             price_per_mb = 0.05
-            [apps.backup]
-            allowance = "1 MB"
+            {PINNED if pinned else ""}
             [wisp]
             broker = "{broker.url}"
             device = "laptop"

@@ -2,6 +2,7 @@
 
 import json
 import random
+import resource
 
 import pytest
 
@@ -69,7 +70,7 @@ def test_the_six_steps_lead_to_a_contract_that_becomes_the_days_allowances(start
         daemon.call("plan.set", app="mail", reset=True)
 
     daemon.set_clock("2026-03-03T08:30:00+00:00")
-    daemon.kill()
+    daemon.stop()
     status = daemon.start().status()
     assert daemon.app("mail")["allowance_bytes"] == 2_000_000
     assert (status["slot"]["prepaid_bytes"], status["slot"]["price_per_mb"]) == (3_000_000, 0.01)
@@ -91,7 +92,8 @@ def test_a_plan_that_changed_since_it_was_seen_is_not_bought(start_buyer, peer):
     daemon.set_clock("2026-03-03T00:01:00+00:00")
     offer(peer, start="2026-03-04T00:00:00+00:00")
     until(daemon, "proposed")
-    assert daemon.call("plan.confirm")["day"] == "2026-03-03"
+    for _ in range(2):
+        assert daemon.call("plan.confirm")["day"] == "2026-03-03"
     assert peer.expect(DEMAND)["cost"] == pytest.approx(0.48)
 
 
@@ -163,7 +165,7 @@ def test_a_rejected_plan_is_not_sent_again_unless_the_user_says_so(start_buyer, 
 
 
 def test_nonsense_is_logged_and_ignored(start_buyer, peer):
-    daemon = start_buyer(AUTO)
+    daemon = start_buyer(AUTO, pinned=False)
     chance = random.Random(1)
     for topic in ("prices/day-ahead/x", "prices/real-time", CONTRACT, "devices/laptop/bill"):
         for payload in (b"{", b"[]", b"\xff", b" " * 1_000_000, *[chance.randbytes(30)] * 8):
@@ -182,13 +184,13 @@ def test_nonsense_is_logged_and_ignored(start_buyer, peer):
     offer(peer, start="2026-03-02T00:00:00+00:00", price=0.05)
     peer.send("prices/real-time", {"start": "2026-03-02T11:00:00+00:00", "price_per_mb": 900})
     offer(peer)
-    until(daemon, "sent")
+    until(daemon, "proposed")
     daemon.advance(3600)
     assert daemon.status()["slot"]["next_byte_per_mb"] == 0.05
 
 
 def test_a_provider_with_other_slots_days_or_money_is_refused_with_the_fix(start_buyer, peer):
-    daemon = start_buyer(AUTO)
+    daemon = start_buyer(pinned=False)
     for change, fix in (
         ({"slot_minutes": 30, "prices_per_mb": [0.01] * 48}, "agent.slot_minutes = 30"),
         ({"start": "2026-03-03T00:00:00+08:00"}, "tariff.timezone"),
@@ -198,13 +200,35 @@ def test_a_provider_with_other_slots_days_or_money_is_refused_with_the_fix(start
         wait_for(lambda fix=fix: fix in str(faults(daemon)))
     with pytest.raises(Failure, match="prices have not arrived"):
         daemon.call("plan.confirm")
-    offer(peer)
-    until(daemon, "sent")
+    daemon.reload(daemon.config_text.replace("SGD", "EUR"))
+    until(daemon, "proposed")
     assert faults(daemon) == []
 
 
+def test_prices_that_came_before_the_clock_was_set_are_used_once_it_is(start_buyer, peer):
+    daemon = start_buyer(pinned=False, at="1970-01-02T00:00:00+00:00")
+    offer(peer)
+    wait_for(lambda: "is the clock right" in daemon.log())
+    daemon.set_clock("2026-03-02T10:00:00+00:00")
+    until(daemon, "proposed")
+
+
+def test_nothing_is_bought_while_no_record_can_be_kept(start_buyer, peer):
+    daemon = start_buyer(pinned=False)
+    offer(peer)
+    until(daemon, "proposed")
+    limits = resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (0, limits[1]))
+    with pytest.raises(Failure, match="nothing was bought"):
+        daemon.call("plan.confirm")
+    resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, limits)
+    offer(peer)
+    heard_out(daemon, peer)
+    assert (daemon.status()["plan"]["tomorrow"]["state"], peer.heard(DEMAND)) == ("proposed", [])
+
+
 def test_presence_follows_the_agent_however_it_ends(start_buyer, peer):
-    daemon = start_buyer()
+    daemon = start_buyer(pinned=False)
     daemon.stop()
     daemon.start()
     peer.expect("devices/laptop/presence", 3)

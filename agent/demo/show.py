@@ -1,0 +1,45 @@
+"""Plays the story under one policy for the audience, and unseen under the other to compare."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from contextlib import suppress
+
+from agent.demo.stage import Stage, staged
+from agent.demo.story import Audience, Outcome, Remark, Scene, Story
+
+POLICIES = ("paper", "thrift")
+ENCORE_SPEED = 60
+"""Seconds on the daemon's clock for each real one, while the dashboard stays up."""
+
+
+async def perform(
+    policy: str, tell: Audience, conclude: Callable[[list[Outcome], str | None], None], ui: bool
+) -> None:
+    """`conclude` gets the outcomes, the watched one first, and the dashboard's address."""
+    if task := asyncio.current_task():
+        with suppress(NotImplementedError):
+            asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+    async with staged(ui) as stage:
+        url = (await stage.daemon.methods.call("ui.url"))["url"] if ui else None
+        if url:
+            await tell(Remark("dashboard", url))
+        outcomes = [await Story(stage, policy, tell).play()]
+        outcomes += [await _unseen(other) for other in POLICIES if other != policy]
+        conclude(outcomes, url)
+        if ui:
+            await _encore(stage)
+
+
+async def _unseen(policy: str) -> Outcome:
+    async def nobody(scene: Scene) -> None:
+        pass
+
+    async with staged() as stage:
+        return await Story(stage, policy, nobody).play()
+
+
+async def _encore(stage: Stage) -> None:
+    while True:
+        await asyncio.sleep(1)
+        await stage.clock.run_until(stage.clock.now() + ENCORE_SPEED)
