@@ -122,7 +122,7 @@ class Governor:
     def ask(self, request: Request, now: float) -> Decision:
         self.advance(now)
         if not self.restricts(now):
-            self.backlog.admitted(request.app)
+            self.backlog.admitted(request, now)
             return PAUSED if self.policy.enforces else UNRESTRICTED
         tally = self.tally(request.app)
         if self._granted_bytes(tally, now) > 0:
@@ -132,7 +132,7 @@ class Governor:
             if decision is UNRESTRICTED:
                 decision = self.policy.judge(tally, request, now)
         if decision.verdict is Verdict.ADMIT:
-            self.backlog.admitted(request.app)
+            self.backlog.admitted(request, now)
         else:
             self.backlog.turned_away(request, decision, now)
         return decision
@@ -211,9 +211,9 @@ class Governor:
             if decision.verdict is Verdict.ADMIT:
                 text = "other transfers have been promised all that is left"
                 return Decision(Verdict.HOLD, Reason.LEASED_OUT, text, now + LEASE_RETRY_SECONDS)
-            self.backlog.turned_away(Request(lease.app, lease.foreground, since=now), decision, now)
+            self.backlog.stalled(lease.app, lease.foreground, decision, now)
             return decision
-        self.backlog.admitted(lease.app)
+        self.backlog.resumed(lease.app)
         lease.remaining_bytes = min(wanted_bytes, room)
         lease.granted = decision is GRANTED
         tally.leased_bytes += lease.remaining_bytes
@@ -273,7 +273,7 @@ class Governor:
 
     def _record(self, tally: Tally, foreground: bool | None, count: int, now: float) -> None:
         cost = self.books.record(tally, foreground, count, now)
-        self.backlog.served(tally.app, count, cost)
+        self.backlog.served(tally.app, foreground, count, cost, now)
         self.policy.counted(tally, foreground, count, now)
 
     def note_open(self, app: str, now: float) -> None:
@@ -287,8 +287,12 @@ class Governor:
         tally.granted_until = now + GRANT_SECONDS
 
     def waiting_bytes(self) -> dict[str, int]:
-        return {app: wait.held_bytes for app, wait in self.backlog.waits.items() if wait.held_bytes}
+        """Only sizes that were stated: money is spent on these."""
+        waits = self.backlog.waits
+        return {app: wait.known_bytes for app, wait in waits.items() if wait.known_bytes}
 
     def drain(self) -> list[Usage]:
         """All that was recorded since the last call."""
-        return self.books.drain()
+        rows = self.books.drain()
+        self.policy.learn(rows)
+        return rows

@@ -2,5 +2,6 @@
 
 from agent.admission.paper import Paper
 from agent.admission.policy import Observe, Policy
+from agent.admission.thrift.policy import Thrift
 
-POLICIES: dict[str, type[Policy]] = {"thrift": Policy, "paper": Paper, "observe": Observe}
+POLICIES: dict[str, type[Policy]] = {"thrift": Thrift, "paper": Paper, "observe": Observe}

@@ -37,6 +37,16 @@ class Usage:
 
 
 @dataclass(frozen=True, slots=True)
+class AppBounds:
+    """The bounds that the user set for one app. Slots go by their number in the day."""
+
+    day_min_bytes: int = 0
+    day_max_bytes: int | None = None
+    lower_bytes: dict[int, int] = field(default_factory=dict)
+    upper_bytes: dict[int, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
 class DayPlan:
     """One day's allowances. Every list has one entry for each slot of the day."""
 
@@ -49,3 +59,5 @@ class DayPlan:
     """The paper's w."""
     buy_bytes: list[int] = field(default_factory=list)
     """What to buy ahead. Under the paper's policy it is the sum of the allowances."""
+    bounds: dict[str, AppBounds] = field(default_factory=dict)
+    """Only under the thrift policy. The paper's plan has them built into its allowances."""

@@ -1,13 +1,83 @@
-"""A day's even share of the bundle, which tells the planner whether buying ahead can help."""
+"""The month feeds the day: what is left, less a reserve for the foreground."""
 
+from math import inf, sqrt
+from typing import NamedTuple
+
+from agent.admission.books import Books
+from agent.admission.thrift.habits import Outlook
 from agent.tariffs.account import Account
-from agent.tariffs.calendar import Span
+from agent.tariffs.calendar import DAY, HOUR, MB, WEEK, Calendar, Span
+
+SPREADS_OF_SAFETY = 3.0
+LEAST_CUSHION, MOST_CUSHION = 0.01, 0.025
+"""Of the whole, and kept to the last: one foreground download can come at any time."""
+TRUSTED_DAYS = 6.5
+
+
+class Pot(NamedTuple):
+    """What has to last: the bundle, or else what the spending cap buys at the mean price."""
+
+    lifetime: Span
+    size_bytes: float
+    mean_price_per_mb: float | None = None
+    """Set for a spending cap."""
+
+    def days_left(self, now: float) -> float:
+        """A volume that never lapses is looked at a week ahead."""
+        return (WEEK if self.lifetime.end == inf else self.lifetime.end - now) / DAY
+
+
+def pot_of(books: Books, now: float) -> Pot | None:
+    account, cap = books.account, books.rules.spending_cap
+    if account.quote(now).volume_expires is not None or account.balance(now).size_bytes:
+        balance = account.balance(now)
+        return Pot(balance.lifetime, balance.size_bytes)
+    if cap is None or account.tariff.day_pass:
+        return None
+    hours = (books.slot.start + hour * HOUR for hour in range(24))
+    price = sum(account.quote(at).excess_per_mb for at in hours) / 24
+    return Pot(books.period, cap / price * MB, price) if price else None
+
+
+def reserve_bytes(pot: Pot, outlook: Outlook, calendar: Calendar, now: float) -> float:
+    """What the foreground may still need. It shrinks with time, which releases the rest."""
+    if outlook.known_days < 1:
+        return 0.0
+    days = _foreground_days(pot.days_left(now), outlook, calendar, now)
+    day_margin = SPREADS_OF_SAFETY * outlook.protected_spread
+    cushion = min(max(day_margin, LEAST_CUSHION * pot.size_bytes), MOST_CUSHION * pot.size_bytes)
+    reserve = outlook.protected * days + max(day_margin * sqrt(days), cushion)
+    return min(reserve, _even_pace_bytes(pot, outlook, now))
+
+
+def is_short(pot: Pot, left_bytes: float, outlook: Outlook, now: float) -> bool:
+    """Whether demand will outrun the pot, by more than the error of its estimate."""
+    if outlook.known_days < 1 or pot.lifetime.end == inf:
+        return False
+    daily = outlook.protected + sum(outlook.background.values())
+    daily -= min(outlook.total_spread / sqrt(outlook.known_days), daily / 4)
+    return left_bytes < min(daily * pot.days_left(now), _even_pace_bytes(pot, outlook, now))
+
+
+def _even_pace_bytes(pot: Pot, outlook: Outlook, now: float) -> float:
+    """A few days are a poor guide to weeks, so until then it is enough to be on pace."""
+    if outlook.known_days >= TRUSTED_DAYS or not WEEK < pot.lifetime.end - now < inf:
+        return inf
+    return pot.size_bytes * (pot.lifetime.end - now) / pot.lifetime.seconds
+
+
+def _foreground_days(days: float, outlook: Outlook, calendar: Calendar, now: float) -> float:
+    """An evening can hold most of a day's foreground."""
+    hour = int((now - calendar.day_at(now).start) // HOUR)
+    whole, part = divmod(days, 1)
+    share = sum(outlook.hourly_shares[(hour + n) % 24] for n in range(round(part * 24)))
+    return whole + max(part, share)
 
 
 def day_budget_bytes(account: Account, day: Span) -> int | None:
-    """None if the tariff has no bundle."""
-    left = account.balance(day.start).left_bytes
+    """The day's even share of the bundle. None if the tariff has none."""
     if account.tariff.bundle is None:
         return None
     expires = account.quote(day.start).volume_expires or day.end
-    return int(left / max(1.0, account.tariff.calendar.days_between(day.start, expires)))
+    days = max(1.0, account.tariff.calendar.days_between(day.start, expires))
+    return int(account.balance(day.start).left_bytes / days)

@@ -1,0 +1,271 @@
+"""Hold rather than drop, and restrict only what saves money."""
+
+from collections.abc import Callable, Iterable
+from math import inf
+from random import Random
+from zlib import crc32
+
+from agent.admission.backlog import Backlog
+from agent.admission.books import Books, Tally
+from agent.admission.decisions import (
+    FOREGROUND,
+    UNRESTRICTED,
+    WITHIN_ALLOWANCE,
+    Decision,
+    Reason,
+    Request,
+    Verdict,
+)
+from agent.admission.limits import NO_LIMIT
+from agent.admission.pacing import admission_probability
+from agent.admission.policy import Policy
+from agent.admission.records import BOOKKEEPING_APPS, AppBounds, Usage
+from agent.admission.thrift import wording
+from agent.admission.thrift.budget import pot_of, reserve_bytes
+from agent.admission.thrift.delays import delay_of, shipped_delay
+from agent.admission.thrift.habits import REMEMBERED_SECONDS, Habits
+from agent.admission.thrift.ration import Purse, Ration
+from agent.admission.thrift.timeline import BUNDLE, LAPSING, Timeline, beside_bundle_bytes, rank_of
+from agent.admission.thrift.turns import Turns
+from agent.tariffs.account import Quote
+from agent.tariffs.calendar import DAY, HOUR
+
+RELEASE_SPREAD_SECONDS = 20.0
+"""Work that waited for the same time starts within so many seconds of it, not all at once."""
+DRAWS_PER_SLOT = 20
+LAST_CALL = 0.9
+"""From here on in a slot, what was bought for it and is still unused goes to whoever asks."""
+NO_BOUNDS = AppBounds()
+
+NOT_KNOWN = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "it may be in the foreground")
+CHEAPEST_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "it has waited for this time")
+LAPSING_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "it uses bought volume about to lapse")
+
+
+class Thrift(Policy):
+    name = "thrift"
+
+    def __init__(self, books: Books, backlog: Backlog, random: Random) -> None:
+        super().__init__(books, backlog, random)
+        self._timeline = Timeline(books.account)
+        self._ration = Ration(books, self._can_hold, self._paid_share)
+        self._turns = Turns()
+        self._out_of_reach: set[str] = set(BOOKKEEPING_APPS)
+        self._paced: dict[str, float] = {}
+        """Until when a draw that was lost stands, so that retrying at once gains nothing."""
+        self._slot = books.slot
+
+    def review(self, now: float) -> None:
+        books = self.books
+        # A new slot by itself changes no price.
+        news = books.slot == self._slot or books.account is not self._timeline.account
+        if news:
+            self._timeline = Timeline(books.account)
+        self._slot = books.slot
+        self._ration.invalidate(outlook=news)
+        self._paced.clear()
+        self._turns.forget_old(now)
+
+    def recall(self, history: Callable[[float], Iterable[Usage]], now: float) -> None:
+        self._ration.habits = Habits(self.books.calendar)
+        self._ration.invalidate(outlook=True)
+        self.learn(history(now - REMEMBERED_SECONDS))
+
+    def learn(self, rows: Iterable[Usage]) -> None:
+        account, habits = self.books.account, self._ration.habits
+        if not account.tariff.volumes and self.books.rules.spending_cap is None:
+            return
+        for row in rows:
+            is_free = row.foreground_bytes and row.seconds <= HOUR and self._is_free(row.start)
+            habits.add(row, bool(is_free))
+
+    def allowance_bytes(self, app: str) -> int | None:
+        """Only the user's own upper bounds. The foreground is not held to a share of the month."""
+        bounds = self._bounds(app)
+        allowance = bounds.upper_bytes.get(self.books.slot_index)
+        if bounds.day_max_bytes is None:
+            return allowance
+        tally = self.books.tally(app)
+        left = max(0, bounds.day_max_bytes - tally.day_bytes + tally.used_bytes)
+        return left if allowance is None else min(left, allowance)
+
+    def judge(self, tally: Tally, request: Request, now: float) -> Decision:
+        if request.foreground:
+            return FOREGROUND
+        if not self._is_background(tally, request.foreground):
+            return NOT_KNOWN
+        since = self._turns.since(request, now)
+        quote = self.books.account.quote(now)
+        decision = self._timing(tally, request, since, quote, now)
+        if decision.verdict is Verdict.ADMIT:
+            decision = self._rationing(tally, request, since, quote, now) or decision
+        if not request.distinct:
+            self._turns.note(tally.app, decision, since, self.books.slot.end, now)
+        return decision
+
+    def holds(self, tally: Tally, foreground: bool | None, now: float) -> bool:
+        if not self._is_background(tally, foreground):
+            return False
+        request, quote = Request(tally.app, foreground), self.books.account.quote(now)
+        if not self._timing(tally, request, self._turns.since(request, now), quote, now).admitted:
+            return True
+        return self._room_bytes(tally, quote, now) <= 0
+
+    def room_bytes(self, tally: Tally, foreground: bool | None, now: float) -> int:
+        if not self._is_background(tally, foreground):
+            return NO_LIMIT
+        room = self._room_bytes(tally, self.books.account.quote(now), now)
+        return NO_LIMIT if room >= NO_LIMIT else int(room) - self.books.leased_bytes
+
+    def no_room(self, tally: Tally, foreground: bool | None, now: float) -> Decision:
+        if self._room_bytes(tally, self.books.account.quote(now), now) >= 1:
+            return WITHIN_ALLOWANCE  # The governor then says that it is all leased out.
+        return self._short(tally, None, Verdict.HOLD, now)
+
+    def counted(self, tally: Tally, foreground: bool | None, count: int, now: float) -> None:
+        app = tally.app
+        if foreground or app in BOOKKEEPING_APPS:
+            return
+        self._turns.busy(app, now)
+        in_reach = self._is_background(tally, foreground)
+        if in_reach is (app in self._out_of_reach):
+            self._out_of_reach ^= {app}
+            self._ration.invalidate(outlook=True)
+        if in_reach and (purse := self._ration.purse(app)):
+            account = self.books.account
+            if rank_of(account, account.quote(now), now) > LAPSING:
+                purse.used_bytes += count
+
+    def reserved_bytes(self, now: float, at: float) -> int:
+        pot = pot_of(self.books, at)
+        if pot is None:
+            return 0
+        return int(reserve_bytes(pot, self._ration.outlook(now), self.books.calendar, at))
+
+    def release(self, app: str, now: float) -> None:
+        self._turns.release(app, now)
+
+    def _timing(
+        self, tally: Tally, request: Request, since: float, quote: Quote, now: float
+    ) -> Decision:
+        """Hold for the cheapest time within the app's delay."""
+        books, app = self.books, tally.app
+        deadline, rank = since + self._delay(app), rank_of(books.account, quote, now)
+        asked_at = now if request.since is None else request.since
+        if self._turns.is_open(app, now):
+            if request.since is None or self._turns.is_released(app, now):
+                return CHEAPEST_NOW
+        elif step := self._timeline.cheaper(rank, now, deadline):
+            lapsing = books.slot_progress(now) >= LAST_CALL
+            if lapsing and (request.size or inf) <= quote.prepaid_bytes:
+                return LAPSING_NOW
+            if not self._overflows(tally, rank, deadline, now):
+                text = wording.cheaper_later(books.account.tariff, step, rank, now)
+                until = min(step.start + self._offset(app, asked_at), deadline)
+                return Decision(Verdict.HOLD, Reason.CHEAPER_LATER, text, until)
+        if asked_at < books.slot.start and tally.allowance_bytes is None:
+            # The daemon wakes all that wait as a slot begins.
+            turn = min(books.slot.start + self._offset(app, asked_at), deadline)
+            if now < turn:
+                return Decision(Verdict.HOLD, Reason.CHEAPER_LATER, wording.IN_TURN, turn)
+        return CHEAPEST_NOW if since < now else UNRESTRICTED
+
+    def _offset(self, app: str, asked_at: float) -> float:
+        """The same for a request each time it asks."""
+        spread = min(RELEASE_SPREAD_SECONDS, self.books.calendar.slot_seconds / 20)
+        return crc32(f"{app}{asked_at}".encode(errors="replace")) / 2**32 * spread
+
+    def _overflows(self, tally: Tally, rank: float, deadline: float, now: float) -> bool:
+        """Whether more waits than the app's pin lets through in the cheaper slots."""
+        pin, wait = tally.rules.allowance_bytes, self.backlog.waits.get(tally.app)
+        if pin is None or wait is None or wait.owed_bytes <= pin:
+            return False
+        slot_seconds = self.books.calendar.slot_seconds
+        cheaper = self._timeline.seconds_below(rank, now, deadline)
+        return wait.owed_bytes > pin * -(-cheaper // slot_seconds)
+
+    def _rationing(
+        self, tally: Tally, request: Request, since: float, quote: Quote, now: float
+    ) -> Decision | None:
+        """None if the bundle or the spending cap has room for the request."""
+        books, size = self.books, request.size or 1
+        verdict = Verdict.HOLD if now < since + self._delay(tally.app) else Verdict.REFUSE
+        if size > (room := self._room_bytes(tally, quote, now)):
+            return self._short(tally, request.size, verdict, now)
+        purse = self._purse(tally, now)
+        if not purse or room == inf or size <= beside_bundle_bytes(books.account, quote, now):
+            return None
+        if purse.left_bytes <= 0:
+            return self._short(tally, request.size, verdict, now)
+        until = self._paced.get(tally.app, now)
+        if until <= now or (request.distinct and request.since is None):
+            used_share = purse.used_bytes / purse.allowance_bytes
+            chance = admission_probability(used_share, books.slot_progress(now), books.rules.slack)
+            if self.random.random() < chance:
+                return None
+            pause = max(books.rules.hold_off, books.slot.seconds / DRAWS_PER_SLOT)
+            until = self._paced[tally.app] = min(now + pause, books.slot.end)
+        return Decision(verdict, Reason.PACED, wording.paced(self._ration.pot), until)
+
+    def _short(self, tally: Tally, size: int | None, verdict: Verdict, now: float) -> Decision:
+        ration, app = self._ration, tally.app
+        if size is None:
+            ration.habits.keep_at(app, ration.outlook(now).background.get(app, 0.0), now)
+        spare = ration.spare_bytes(self.books.account.quote(now), now)
+        purse = self._purse(tally, now)
+        share_is_used = spare >= 1 and purse is not None and purse.left_bytes <= 0
+        text = wording.short(ration.pot, spare, size, share_is_used)
+        capped = ration.pot and ration.pot.mean_price_per_mb
+        reason = Reason.SPENDING_CAP if capped else Reason.BUNDLE_SHORT
+        return Decision(verdict, reason, text, self.books.slot.end)
+
+    def _room_bytes(self, tally: Tally, quote: Quote, now: float) -> float:
+        """What the app may still take, leases aside."""
+        ration = self._ration
+        ration.update(now)
+        if (room := ration.spare_bytes(quote, now)) == inf:
+            return room
+        if purse := self._purse(tally, now):
+            # A request is not cut off as the purse runs out, but one download is not to take all.
+            room = min(room, purse.left_bytes + ration.overdraft_bytes)
+        return max(0.0, room) + beside_bundle_bytes(self.books.account, quote, now)
+
+    def _purse(self, tally: Tally, now: float) -> Purse | None:
+        """None if the app is not paced. What the user has granted it in so many words is not."""
+        if not self._ration.purses or tally.rules.allowance_bytes is not None:
+            return None
+        bounds = self._bounds(tally.app)
+        if (
+            tally.day_bytes < bounds.day_min_bytes
+            or tally.used_bytes < bounds.lower_bytes.get(self.books.slot_index, 0)
+            or self._turns.is_released(tally.app, now)
+        ):
+            return None
+        return self._ration.purse(tally.app)
+
+    def _bounds(self, app: str) -> AppBounds:
+        plan = self.books.plan
+        return plan.bounds.get(app, NO_BOUNDS) if plan else NO_BOUNDS
+
+    def _is_background(self, tally: Tally, foreground: bool | None) -> bool:
+        """Nobody's browser may stall on a guess."""
+        if foreground is None:
+            return tally.rules.max_delay is not None or shipped_delay(tally.app) is not None
+        return not foreground
+
+    def _can_hold(self, app: str) -> bool:
+        return app not in self._out_of_reach
+
+    def _delay(self, app: str) -> float:
+        rules = self.books.rules
+        own = rules.apps[app].max_delay if app in rules.apps else None
+        return delay_of(app, rules.max_delay if own is None else own)
+
+    def _paid_share(self, app: str, now: float) -> float:
+        """Taking the hours that spare the bundle as one window a day."""
+        free = self._timeline.seconds_below(BUNDLE, now, now + DAY)
+        return max(0.0, 1 - (free + self._delay(app)) / DAY) if free else 1.0
+
+    def _is_free(self, at: float) -> bool:
+        quote = self.books.account.quote(at)
+        return not (quote.draws_on_volume or quote.excess_per_mb)
