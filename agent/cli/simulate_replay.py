@@ -1,0 +1,119 @@
+"""Replay a trace, or your own stored history, under the configured tariff. It needs no daemon.
+
+A trace is CSV with the columns time, app, bytes and foreground. Without --policy, all policies are
+shown side by side.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from agent.cli.arguments import parsed_by
+from agent.cli.output import print_json, print_table
+from agent.config.link import DEFAULT_LINK
+from agent.config.loading import load_config
+from agent.config.schema import Config
+from agent.errors import BadInput, near_miss
+from agent.formats.display import printable, show_duration, show_money, show_size
+from agent.formats.quantities import parse_number
+
+if TYPE_CHECKING:
+    from agent.simulation.replay.scenario import Scenario
+
+EXAMPLE = "datathrift simulate replay trace.csv --policy thrift"
+POLICY_NAMES = ("thrift", "paper", "observe")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "trace", type=Path, nargs="?", metavar="TRACE", help="default: your stored history"
+    )
+    parser.add_argument("--policy", choices=POLICY_NAMES, help="default: all of them")
+    parser.add_argument(
+        "--warmup-days",
+        type=parsed_by(_parse_days),
+        default=7,
+        metavar="N",
+        help="so many days at the start are history, and not scored (default: 7)",
+    )
+    parser.add_argument(
+        "--link", default=DEFAULT_LINK, metavar="NAME", help="whose tariff and history to take"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="for admission by chance (default: 0)")
+
+
+def _parse_days(text: str) -> int:
+    days = parse_number(text)
+    if days < 0 or days != int(days):
+        raise BadInput("expected a whole number of days, 0 or more.")
+    return int(days)
+
+
+def run(args: argparse.Namespace) -> None:
+    from agent.simulation.replay.run import replay
+
+    config = load_config(args.config)
+    policies = [args.policy] if args.policy else POLICY_NAMES
+    results = replay(_scenario(config, args), policies, args.seed)
+    if not args.json:
+        _print_results(results)
+    elif args.policy:
+        print_json(results[0])
+    else:
+        print_json({**results[POLICY_NAMES.index(config.agent.policy)], "policies": results})
+
+
+def _scenario(config: Config, args: argparse.Namespace) -> "Scenario":
+    from agent.config.tariff_building import build_tariff
+    from agent.formats.traces import read_trace
+    from agent.simulation.replay.scenario import Scenario, trace_of_history
+    from agent.store.database import open_store
+
+    if args.link not in (links := [DEFAULT_LINK, *config.links]):
+        raise BadInput(f'--link "{args.link}": no such link. {near_miss(args.link, links)}')
+    tariff = build_tariff(config, args.link)
+    if args.trace:
+        trace = read_trace(args.trace, config.zone)
+    else:
+        with open_store(config.state_dir) as store:
+            trace = trace_of_history(store.usage(args.link), time.time())
+        if not trace:
+            raise BadInput("no history is stored yet. Name a trace, or use `datathrift import`.")
+    try:
+        return Scenario(config, tariff, trace, args.warmup_days)
+    except BadInput as error:
+        raise BadInput(f"{args.trace or 'the stored history'}: {error}") from None
+
+
+def _print_results(results: list[dict[str, Any]]) -> None:
+    first = results[0]
+    payg, seer = first["payg_bill"], first["seer_bill"]
+
+    def money(amount: float) -> str:
+        return show_money(amount, printable(first["currency"]))
+
+    def share(part: float) -> str:
+        # A request that was lost must not be rounded away.
+        return f"{min(part, 0.999) if part < 1 else part:.1%}"
+
+    lines: list[tuple[str, str, Callable[[Any], str]]] = [
+        ("bill", "bill", money),
+        ("  of pay-as-you-go", "bill", lambda bill: f"{bill / payg:.1%}" if payg else "-"),
+        ("bytes served", "served_share", share),
+        ("  foreground", "foreground_served_share", share),
+        ("  background", "background_served_share", share),
+        ("median delay", "median_delay_seconds", show_duration),
+        ("worst delay", "worst_delay_seconds", show_duration),
+        ("cost efficiency", "cost_efficiency", lambda one: "-" if one is None else f"{one:.4g}"),
+    ]
+    days = f"from {first['start'][:16]} to {first['end'][:16]}".replace("T", " ")
+    print(f"{show_size(first['demand_bytes'])} asked for {days}\n")
+    print_table(
+        ["", *(result["policy"] for result in results)],
+        ([label, *(show(result[key]) for result in results)] for label, key, show in lines),
+    )
+    print(f"\npay-as-you-go, every byte at once: {money(payg)}")
+    bound = "not given for this kind of tariff" if seer is None else f"at least {money(seer)}"
+    print(f"a seer who serves every byte: {bound}")

@@ -1,0 +1,1 @@
+"""Runs a trace through the daemon's own admission and planning, to see what it would have cost."""
