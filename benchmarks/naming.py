@@ -46,10 +46,10 @@ async def name_curl_runs(runs, at_once=8):
 
 def measure() -> list[Figure]:
     with bystanders(500):
-        names, seconds = asyncio.run(name_curl_runs(1000))
         began = time.thread_time()
         psutil.net_connections("tcp")
         by_psutil = time.thread_time() - began
+        names, seconds = asyncio.run(name_curl_runs(1000))
     ours = statistics.median(seconds)
     return [
         Figure(

@@ -4,6 +4,7 @@ A new connection nearly always comes from a process that made one lately, on a d
 last, or from one that has only just started.
 """
 
+import asyncio
 import os
 import time
 from collections import deque
@@ -34,18 +35,20 @@ def sees_other_users() -> bool:
 class Holders:
     def __init__(self) -> None:
         self._recent: deque[Holder] = deque(maxlen=RECENT_HOLDERS)
+        self._siblings: dict[str, Holder] = {}
+        """The other sockets of the process last searched for. A burst then takes one search."""
 
     def find_quickly(self, inode: int) -> Holder | None:
         """Gives up after QUICK_SECONDS, as it runs on the event loop."""
         wanted, deadline = f"socket:[{inode}]", time.perf_counter() + QUICK_SECONDS
-        for pid, descriptor in self._guesses():
+        for pid, descriptor in self._guesses(wanted):
             if read_proc_link(f"{pid}/fd/{descriptor}") == wanted:
                 return Holder(pid, descriptor)
             if time.perf_counter() > deadline:
                 break
         return None
 
-    def recent_pids(self) -> list[int]:
+    def _recent_pids(self) -> list[int]:
         return list(dict.fromkeys(holder.pid for holder in self._recent))
 
     def remember(self, holder: Holder) -> int:
@@ -57,7 +60,16 @@ class Holders:
         self._recent.appendleft(holder)
         return holder.pid
 
-    def _guesses(self) -> Iterator[tuple[int, int]]:
+    async def search(self, inode: int, uid: int | None) -> Holder | None:
+        wanted = f"socket:[{inode}]"
+        if wanted not in self._siblings:
+            found = await asyncio.to_thread(_search_everywhere, wanted, uid, self._recent_pids())
+            self._siblings = found or self._siblings
+        return self._siblings.get(wanted)
+
+    def _guesses(self, wanted: str) -> Iterator[tuple[int, int]]:
+        if wanted in self._siblings:
+            yield self._siblings[wanted]
         for holder in list(self._recent):
             if not _exists(holder.pid):
                 self._recent.remove(holder)
@@ -67,21 +79,21 @@ class Holders:
         last = _last_pid()
         for pid in filter(_exists, range(last, max(last - NEWEST_PIDS, 0), -1)):
             yield from ((pid, descriptor) for descriptor in LOW_DESCRIPTORS)
-        for pid in self.recent_pids():
+        for pid in self._recent_pids():
             yield from ((pid, descriptor) for descriptor in _descriptors(pid))
 
 
-def search_everywhere(inode: int, uid: int | None, first: Iterable[int]) -> Holder | None:
-    """For a thread. After `first` it tries the user's processes, newest first, then all others."""
-    wanted = f"socket:[{inode}]"
+def _search_everywhere(wanted: str, uid: int | None, first: Iterable[int]) -> dict[str, Holder]:
+    """All that the holder of `wanted` has open."""
     for pid in _candidates(uid, first):
-        for descriptor in _descriptors(pid):
-            if read_proc_link(f"{pid}/fd/{descriptor}") == wanted:
-                return Holder(pid, descriptor)
-    return None
+        held = {read_proc_link(f"{pid}/fd/{one}"): one for one in _descriptors(pid)}
+        if wanted in held:
+            return {target: Holder(pid, descriptor) for target, descriptor in held.items()}
+    return {}
 
 
 def _candidates(uid: int | None, first: Iterable[int]) -> Iterator[int]:
+    """After `first` the user's processes, newest first, and then all others."""
     yield from first
     last, others = _last_pid(), []
     with os.scandir("/proc") as entries:

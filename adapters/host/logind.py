@@ -14,8 +14,9 @@ async def follow(report_away: Callable[[bool], object]) -> None:
     async with watching(NAME, [SESSION]) as logind:
         while True:
             session = await logind.properties(await _session_path(logind), SESSION)
-            hinted = session.get("LockedHint") or session.get("IdleHint")
-            report_away(bool(hinted or not session.get("Active", True)))
+            # For a desktop started from a console, the hint is about that console's keyboard.
+            idle = session.get("IdleHint") and session.get("Type") != "tty"
+            report_away(bool(idle or session.get("LockedHint") or not session.get("Active", True)))
             await logind.change()
 
 

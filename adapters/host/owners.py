@@ -7,7 +7,7 @@ from ipaddress import ip_address
 from typing import TypeVar
 
 from adapters.host.cgroups import find_cgroup
-from adapters.host.holders import Holder, Holders, search_everywhere, sees_other_users
+from adapters.host.holders import Holder, Holders, sees_other_users
 from adapters.host.naming import Namer
 from adapters.host.processes import ProcFiles, Psutil
 from adapters.host.sockets import Address, SocketFacts, SocketTable, host_of, pid_by_psutil
@@ -29,6 +29,7 @@ class Identifier:
         self._system = ProcFiles() if self._sockets else Psutil()
         self._namer = Namer(config, self._system)
         self._holders = Holders()
+        self._searching = asyncio.Lock()
         self._sees_everyone = sees_other_users()
         self._owners: dict[object, Owner] = {}
         self._cgroups: dict[int, str] = {}
@@ -55,7 +56,9 @@ class Identifier:
         if self._sockets is None:
             owner = await asyncio.to_thread(self._by_psutil, peer, local)
         elif facts := self._sockets.find(peer, local):
-            owner = await self._by_search(facts) or await self._by_cgroup(facts)
+            owner = await self._by_search(self._sockets, peer, local) or await self._by_cgroup(
+                facts
+            )
         else:
             owner = None
         if owner is None:
@@ -74,12 +77,13 @@ class Identifier:
             self._owners, key, self._namer.of_process(process, facts.uid)
         )
 
-    async def _by_search(self, facts: SocketFacts) -> Owner | None:
-        if not self._can_trace(facts):
-            return None
-        first = self._holders.recent_pids()
-        holder = await asyncio.to_thread(search_everywhere, facts.inode, facts.uid, first)
-        return self._of_holder(holder, facts)
+    async def _by_search(self, sockets: SocketTable, peer: Address, local: Address) -> Owner | None:
+        async with self._searching:
+            # The client may have left meanwhile, and a vain search visits every process.
+            facts = sockets.find(peer, local)
+            if facts is None or not self._can_trace(facts):
+                return None
+            return self._of_holder(await self._holders.search(facts.inode, facts.uid), facts)
 
     async def _by_cgroup(self, facts: SocketFacts) -> Owner:
         path = self._cgroups.get(facts.cgroup_id)

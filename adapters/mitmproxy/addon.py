@@ -349,9 +349,8 @@ class Datathrift:
         loader.add_option("datathrift_stream", bool, True, "Stream responses that may be large.")
 
     def running(self) -> None:
-        # Or else a refused request would already have paid for a TLS handshake.
-        if not ctx.options.has_changed("connection_strategy"):
-            ctx.options.connection_strategy = "lazy"
+        # An eager mitmproxy connects before it has seen the request, and so before it is asked for.
+        ctx.options.connection_strategy = "lazy"
 
     def client_connected(self, client: Any) -> None:
         if client.transport_protocol == "tcp":

@@ -32,7 +32,7 @@ class Mitmdump(ExitStack):
 
     def _listening(self):
         assert self.process.poll() is None, self.log()
-        return re.search(r"listening at 127.0.0.1:(\d+)", self.log())
+        return re.search(r"HTTP.* listening at 127.0.0.1:(\d+)", self.log())
 
     def log(self):
         return self._log.read_text()

@@ -131,6 +131,17 @@ def test_an_old_process_with_many_descriptors_is_found(door, tmp_path):
     assert door.visit(sys.executable, script(tmp_path, "big.py", crowd + CONNECT)).app == "big.py"
 
 
+async def test_a_burst_of_connections_that_speak_in_any_order_is_named(door, tmp_path):
+    burst = CONNECT.replace("link = ", "dial = lambda: ").partition("link.send")[0] + (
+        "links = [dial() for _ in range(100)]\nlinks[0].send(b'hello'); links[0].recv(1)"
+    )
+    await asyncio.to_thread(door.visit, sys.executable, script(tmp_path, "crawler.py", burst))
+    accepted = [door.server.accept() for _ in range(99)]
+    ends = [(peer, door.enter_context(link).getsockname()) for link, peer in reversed(accepted)]
+    named = await asyncio.gather(*(door.identifier.identify_slowly(*one, None) for one in ends))
+    assert {owner.app for owner in named} == {"crawler.py"}
+
+
 def test_a_name_cannot_steer_a_terminal(door, tmp_path):
     assert door.visit(sys.executable, script(tmp_path, "a\x1b[2j\n.py")).app == r"a\x1b[2j\n.py"
 

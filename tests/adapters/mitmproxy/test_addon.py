@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.cli import datathrift
-from tests.support.download import Download
+from tests.support.download import Download, basic_login
 from tests.support.mitmdump import ADDON, Mitmdump
 from tests.support.origin import Origin, content, make_certificate
 from tests.support.tools import require, wait_for
@@ -174,6 +174,25 @@ def test_an_upload_pauses_at_the_limit_too(agent, curl, origin):
     daemon.cli("allow", "backup", "30 MB")
     upload.join()
     assert replies == [content(3 * MB)]
+
+
+def test_a_websocket_works_and_is_counted(agent, mitmdump):
+    daemon = agent()
+    upgrade = b"Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\n\r\n"
+    frame = b"\x82\x64" + content(100)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        socket.create_connection(("127.0.0.1", mitmdump.port), 60) as client,
+    ):
+        head = f"GET http://127.0.0.1:{server.getsockname()[1]}/ HTTP/1.1\r\nHost: x\r\n"
+        client.sendall(f"{head}Proxy-Authorization: {basic_login('chat')}\r\n".encode() + upgrade)
+        with server.accept()[0] as link, client.makefile("rb") as replies:
+            link.recv(9999)
+            link.sendall(b"HTTP/1.1 101 Switching Protocols\r\n" + upgrade + frame * 50)
+            while replies.readline().strip():
+                pass
+            assert replies.read(50 * len(frame)) == frame * 50
+            wait_for(lambda: used(daemon, "chat") > 5000)
 
 
 def test_a_speed_limit_holds(agent, curl, origin):
