@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from statistics import median
+from statistics import fmean, median
 
 from agent.planning.day import plan_day
 from agent.planning.fractional import most_efficient
@@ -14,8 +14,9 @@ from tests.planning.histories import inputs_with, random_history
 def measure() -> list[Figure]:
     return [
         _against_charnes_cooper(),
-        *_growth("apps", _inputs(apps=40), _inputs(apps=400)),
-        *_growth("history", _inputs(apps=40), _inputs(apps=40, days=70)),
+        *_growth("20 to 200 apps by 96 slots", _inputs(20, 7, 15), _inputs(200, 7, 15)),
+        *_growth("200 to 2,000 apps by 24 slots", _inputs(200, 7, 60), _inputs(2000, 7, 60)),
+        *_growth("7 to 70 days of history", _inputs(40, 7, 60), _inputs(40, 70, 60)),
     ]
 
 
@@ -34,24 +35,30 @@ def _against_charnes_cooper():
     )
 
 
-def _inputs(apps, days=7):
-    return inputs_with(random_history(0, apps, days))
+def _inputs(apps, days, slot_minutes):
+    history = random_history(0, apps, days, slot_minutes=slot_minutes)
+    return inputs_with(history, slot_minutes=slot_minutes)
 
 
 def _growth(what, small, large):
-    seconds = [min(_cpu_seconds(plan_day, one) for _ in range(5)) for one in (small, large)]
+    # Ten small plans against one large, so that both meet as much of the machine's other work.
+    turns = [
+        (fmean(_cpu_seconds(plan_day, small) for _ in range(10)), _cpu_seconds(plan_day, large))
+        for _ in range(3)
+    ]
+    seconds = [median(side) for side in zip(*turns, strict=True)]
     peaks = [_peak_bytes(one) for one in (small, large)]
     rows = f"{len(small.history):,} and {len(large.history):,} rows"
     return [
         Figure(
-            f"planning time, 10 times the {what}",
+            f"planning time, {what}",
             seconds[1] / seconds[0],
             "times",
             f"{seconds[0] * 1000:.0f} and {seconds[1] * 1000:.0f} ms for {rows}",
             at_most=12,
         ),
         Figure(
-            f"planning memory, 10 times the {what}",
+            f"planning memory, {what}",
             peaks[1] / peaks[0],
             "times",
             f"{peaks[0] / 1e6:.1f} and {peaks[1] / 1e6:.1f} MB at the peak, outside the solver",

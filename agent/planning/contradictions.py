@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agent.errors import BadInput
 from agent.planning.linear import LinearProgram
@@ -72,7 +73,7 @@ def crowding(problem: Problem) -> BadInput:
     )
 
 
-def _exceeds(least: Array, most: Array) -> "np.typing.NDArray[np.bool_]":
+def _exceeds(least: Array, most: Array) -> NDArray[np.bool_]:
     """Beyond what adding decimal fractions in binary can explain."""
     return least > most * (1 + 1e-12)
 

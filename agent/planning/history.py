@@ -64,7 +64,7 @@ def habits_of(inputs: PlanInputs, apps: Sequence[str]) -> Habits:
     starts = np.array([slot.start for slot in slots])
     day_of = np.searchsorted([day.end for day in days], starts, "right")
     totals = np.add.reduceat(used, np.searchsorted(day_of, range(len(days))), axis=1)
-    seen = totals.any(axis=0) if totals.any() else np.ones(len(days), dtype=bool)
+    seen = (totals.sum(axis=0) > 0) | (not totals.any())
     kept = np.flatnonzero(seen[day_of])
     clock = clock_minutes(calendar, slots)[kept]
     planned = clock_minutes(calendar, inputs.slots())

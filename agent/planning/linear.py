@@ -6,6 +6,16 @@ import numpy as np
 from agent.errors import Failure
 from agent.planning.problem import Array, Problem
 
+OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "threads": 1,
+    # Every coefficient is 1, so these two find little to do and cost more than they save.
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    # Devex: with thousands of apps it is faster than the default, steepest edge.
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_feasibility_tolerance": 1e-10,
+}
 INFEASIBLE = (
     highspy.HighsModelStatus.kInfeasible,
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
@@ -20,11 +30,8 @@ class LinearProgram:
         self._unit_mb = _typical_volume(problem)
         self._columns = np.arange(problem.lower.size, dtype=np.int32)
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._highs.setOptionValue("output_flag", False)
-        # Presolve finds nothing to remove here, and costs more than the solve.
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+        for option, value in OPTIONS.items():
+            self._highs.setOptionValue(option, value)
         self._load()
 
     def maximise(self, objective: Array) -> Array | None:
@@ -42,8 +49,10 @@ class LinearProgram:
                 f"the solver gave up: {highs.modelStatusToString(status)}. "
                 "Bounds that lie very many powers of ten apart can cause this."
             )
-        plan = np.array(highs.getSolution().col_value).reshape(objective.shape) * self._unit_mb
-        return np.clip(plan, problem.lower, problem.upper) + 0.0
+        found = np.array(highs.getSolution().col_value).reshape(objective.shape) * self._unit_mb
+        # Adding zero turns the solver's -0.0 into 0.0.
+        plan: Array = np.clip(found, problem.lower, problem.upper) + 0.0
+        return plan
 
     def _load(self) -> None:
         """A row for each app's day and for each slot; every allowance is in one of each."""

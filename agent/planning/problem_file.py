@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,9 @@ def _sized(raw: object, place: str, count: int, each: str) -> list[Any]:
 def _numbers(raw: object, key: str, place: str, count: int, each: str) -> list[float]:
     numbers = []
     for index, entry in enumerate(_sized(raw, place, count, each)):
+        if isinstance(entry, str):
+            with suppress(ValueError):
+                entry = float(entry)
         if key in CEILINGS and (entry is None or (isinstance(entry, float) and entry >= LARGEST)):
             entry = math.inf
         elif not (isinstance(entry, float) and 0 <= entry < LARGEST):

@@ -6,6 +6,7 @@ from typing import TypeVar
 from msgspec.structs import asdict, replace
 
 from agent.admission.records import Usage
+from agent.admission.thrift.budget import day_budget_bytes
 from agent.config.apps import AppSection
 from agent.config.schema import Config
 from agent.planning.inputs import HISTORY_DAYS, NO_WISHES, PlanInputs, SlotWish, Wishes
@@ -28,7 +29,6 @@ def gather_inputs(
     *,
     overrides: Mapping[str, Wishes] | None = None,
     waiting_bytes: Mapping[str, int] | None = None,
-    budget_bytes: int | None = None,
 ) -> PlanInputs:
     """`overrides` hold for this day only, and lie over the configuration key by key."""
     calendar = account.tariff.calendar
@@ -36,9 +36,10 @@ def gather_inputs(
     quotes = [account.quote(slot.start) for slot in slots]
     for_the_day = {name.casefold(): wishes for name, wishes in (overrides or {}).items()}
     seen = {row.app for row in history}.union(waiting_bytes or ())
+    for_all = Wishes(max_delay_seconds=config.agent.max_delay)
     wishes = {}
     for app in _spelled_as_seen(seen, [*config.apps, *(overrides or ())]):
-        standing = wishes_of(config.app(app), calendar, slots)
+        standing = overlaid(for_all, wishes_of(config.app(app), calendar, slots))
         wishes[app] = overlaid(standing, for_the_day.get(app.casefold(), NO_WISHES))
     return PlanInputs(
         policy=config.agent.policy,
@@ -51,7 +52,7 @@ def gather_inputs(
         now=now,
         wishes=wishes,
         waiting_bytes=dict(waiting_bytes or {}),
-        budget_bytes=budget_bytes,
+        budget_bytes=day_budget_bytes(account, day),
     )
 
 

@@ -68,10 +68,10 @@ def test_a_bad_file_is_refused_with_the_entry_at_fault(text, message):
         parse_problem(text if isinstance(text, str) else json.dumps(text))
 
 
-def test_a_ceiling_may_be_null_or_huge():
+def test_a_ceiling_may_be_quoted_null_or_huge():
     plans = [
         most_efficient(parse_problem(json.dumps(FIELDS | {"slot_cap": [cap] * 4}))).plan_mb
-        for cap in (100, None, 1e30)
+        for cap in ("100", None, 1e30)
     ]
     assert plans[0] == pytest.approx(plans[1]) and plans[0] == pytest.approx(plans[2])
 

@@ -54,8 +54,13 @@ def test_no_worker_outlives_the_command(ending):
     command = [PROGRAM, "simulate", "paper", "--runs", "100000"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         children = psutil.Process(process.pid).children
+
+        def workers_are_busy():
+            assert process.poll() is None
+            return sum(one.cpu_times().user > 0.7 for one in children()) >= 2
+
         try:
-            wait_for(lambda: sum(sum(one.cpu_times()[:2]) > 0.5 for one in children()) >= 2, 120)
+            wait_for(workers_are_busy, 120)
         finally:
             process.send_signal(ending)
         # The workers share this pipe, so it ends only when they all have.

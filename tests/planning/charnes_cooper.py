@@ -10,7 +10,7 @@ from agent.planning.problem import Problem
 def charnes_cooper(problem):
     """A function that finds the best ratio as one LP in y = (x - lower) t, with t = 1 / cost.
 
-    Of the forms and methods tried this is the fastest; the simplex method takes ten times as long.
+    The plain form on the simplex method would be an easier peer: it takes ten times as long.
     """
     lower = problem.lower
     apps, slots = lower.shape

@@ -22,8 +22,8 @@ real_time_markup = 1.05
 """
 
 
-def gathered(text="", history=(), day=PLANNED, first_price=None, **options):
-    config = parse_config(BASE + text, Path("config.toml"))
+def gathered(text="", history=(), day=PLANNED, first_price=None, base=BASE, **options):
+    config = parse_config(base + text, Path("config.toml"))
     tariff = build_tariff(config)
     span = tariff.calendar.day_of(day)
     account = Account(tariff, span.start - HOUR)
@@ -62,4 +62,14 @@ def test_one_days_overrides_lie_over_the_configuration_key_by_key():
     overrides = {"Maps": Wishes(daily_min_bytes=0, slots={0: SlotWish(weight=3)})}
     assert gathered(text, overrides=overrides).wishes == {
         "maps": Wishes(weight=2, daily_min_bytes=0, slots={0: SlotWish(weight=3, upper_bytes=9)})
+    }
+
+
+def test_the_general_delay_holds_for_apps_that_set_none():
+    text = '[apps.backup]\nmax_delay = "24h"'
+    base = BASE.replace("[agent]", '[agent]\nmax_delay = "6h"')
+    wishes = gathered(text, steady_history(), base=base).wishes
+    assert {app: one.max_delay_seconds / HOUR for app, one in wishes.items()} == {
+        "backup": 24,
+        "mail": 6,
     }

@@ -69,7 +69,7 @@ def _profiles(results: Results) -> Figure:
     line = {"color": COLOURS[0]}
     gains.boxplot(ours, tick_labels=list(names), whis=(5, 95), showfliers=False, medianprops=line)
     theirs = [efficiency(paper[name]) / efficiency(paper["A"]) for name in names]
-    gains.plot([], [], **line, label="ours, 5th to 95th percentile")
+    gains.plot([], [], color=COLOURS[0], label="ours, 5th to 95th percentile")
     gains.plot(range(1, 5), theirs, "D", color=COLOURS[1], label="the paper")
     gains.axhline(1, color=GREY, linewidth=0.8)
     gains.set(xlabel="profile", ylabel="efficiency over A's")
@@ -83,8 +83,8 @@ def _profiles(results: Results) -> Figure:
 def _draw_day(panel: Axes, profiles: dict[str, list[float]], names: str) -> None:
     panel.stairs(profiles["A"], HOUR_EDGES, fill=True, color="#d9d9d9", label=PROFILE_NAMES["A"])
     for name, colour, style in zip(names, COLOURS, ("-", "--"), strict=False):
-        line = {"color": colour, "linestyle": style, "linewidth": 1.5}
-        panel.stairs(profiles[name], HOUR_EDGES, label=PROFILE_NAMES[name], **line)
+        label = PROFILE_NAMES[name]
+        panel.stairs(profiles[name], HOUR_EDGES, color=colour, ls=style, lw=1.5, label=label)
     panel.set(xlabel="hour", xticks=range(0, 25, 3))
 
 
