@@ -1,7 +1,62 @@
-"""The daemon's part that serves the dashboard."""
+"""The daemon's part that serves the dashboard. It loads and binds nothing until it is asked to."""
+
+import asyncio
+from contextlib import ExitStack, closing
+from typing import TYPE_CHECKING, Any
 
 from agent.service.context import Context
+
+if TYPE_CHECKING:
+    from agent.control.web.site import Site
 
 
 async def serve(context: Context) -> None:
     context.restart_on(lambda config: config.ui)
+    if not context.config.ui.enabled:
+        return
+    with ExitStack() as stack:
+        dashboard = Dashboard(context, stack)
+        if context.config.ui.listen:
+            await dashboard.site()
+        context.add_method("ui.url", dashboard.url)
+        context.add_method("ui.forecast", dashboard.forecast)
+        context.add_method("ui.slots", dashboard.slots)
+        context.add_method("ui.savings", dashboard.savings)
+        context.ready()
+        await asyncio.Event().wait()
+
+
+class Dashboard:
+    def __init__(self, context: Context, stack: ExitStack) -> None:
+        self._context, self._stack = context, stack
+        self._site: Site | None = None
+        self._opening = asyncio.Lock()
+
+    async def site(self) -> "Site":
+        from agent.control.web.site import Site
+
+        async with self._opening:
+            if self._site is None:
+                site = self._stack.enter_context(closing(Site(self._context)))
+                await site.listen()
+                self._site = site
+        return self._site
+
+    async def url(self, once: bool = False) -> dict[str, str]:
+        """With `once`, the address holds a ticket for one visit in place of the token."""
+        return (await self.site()).addresses(once)
+
+    async def forecast(self) -> dict[str, Any]:
+        from agent.control.web.figures import period_forecast
+
+        return await period_forecast(self._context)
+
+    async def slots(self) -> list[dict[str, Any]]:
+        from agent.control.web.figures import slots_of_today
+
+        return await slots_of_today(self._context)
+
+    async def savings(self) -> dict[str, Any]:
+        from agent.control.web.savings import period_savings
+
+        return await period_savings(self._context)

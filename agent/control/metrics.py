@@ -1,0 +1,77 @@
+"""The status in Prometheus's text format."""
+
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from typing import Any
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
+
+Sample = tuple[dict[str, str], float | None]
+"""Labels and value. With no value, the sample is left out."""
+
+FIGURES = {
+    "link_metered": ("link.metered", "1 if the link in use is metered."),
+    "slot_price_per_mb": ("slot.price_per_mb", "The day-ahead or time-of-day price."),
+    "next_byte_price_per_mb": ("slot.next_byte_per_mb", "The price of the very next byte."),
+    "slot_prepaid_bytes": ("slot.prepaid_bytes", "Bought ahead for this slot and unused."),
+    "period_used_bytes": ("period.used_bytes", "Used in this billing period."),
+    "period_left_bytes": ("period.left_bytes", "Left in the tariff's volumes."),
+    "period_bill": ("period.bill", "This period's bill so far, in the tariff's currency."),
+    "period_spending_cap": ("period.spending_cap", "The configured spending cap."),
+    "proxy_connections": ("proxy.connections", "Clients connected to the proxy."),
+    "provider_connected": ("plan.provider.connected", "1 if the provider's broker is reached."),
+}
+"""Each one's place in the status, and its help."""
+APP_FIGURES = {
+    "app_slot_used_bytes": ("used_bytes", "Used by the app in this slot."),
+    "app_slot_allowance_bytes": ("allowance_bytes", "The app's allowance in this slot."),
+    "app_slot_cost": ("cost", "What the app added to the bill in this slot."),
+    "app_day_used_bytes": ("day_bytes", "Used by the app today."),
+    "app_period_used_bytes": ("period_bytes", "Used by the app in this billing period."),
+    "app_foreground": ("foreground", "1 if the app is in the foreground."),
+}
+
+
+def exposition(status: dict[str, Any]) -> str:
+    """All are gauges: counts start again with each slot, day or period, and can be corrected."""
+    return "".join(line for family in _families(status) for line in _lines(*family))
+
+
+def _families(status: dict[str, Any]) -> Iterator[tuple[str, str, Iterable[Sample]]]:
+    setting = {key: status[key] for key in ("policy", "currency")}
+    yield "info", "The settings in force.", [(setting | {"link": status["link"]["name"]}, 1)]
+    yield "paused", "1 while restrictions are lifted.", [({}, bool(status["paused_until"]))]
+    yield "prompts", "Questions that wait for an answer.", [({}, len(status["prompts"]))]
+    yield "faults", "Faults that stand at present.", [({}, len(status["faults"]))]
+    end = status["period"]["end"]
+    ends_at = datetime.fromisoformat(end).timestamp() if end else None
+    yield "period_end_timestamp_seconds", "When this billing period ends.", [({}, ends_at)]
+    for name, (place, text) in FIGURES.items():
+        yield name, text, [({}, _at(status, place))]
+    for name, (key, text) in APP_FIGURES.items():
+        yield name, text, [({"app": app["name"]}, app[key]) for app in status["apps"]]
+    waiting = [
+        ({"app": wait["app"], "verdict": wait["verdict"]}, wait["bytes"])
+        for wait in status["waiting"]
+    ]
+    yield "app_waiting_bytes", "Asked for by the app and not yet served.", waiting
+    plans = [(day, _at(status, f"plan.{day}")) for day in ("today", "tomorrow")]
+    costs = [({"day": day, "state": plan["state"]}, plan["cost"]) for day, plan in plans if plan]
+    yield "plan_cost", "What the day's plan buys ahead.", costs
+
+
+def _at(section: Any, place: str) -> Any:
+    """None where a part that is switched off has no section."""
+    for key in place.split("."):
+        section = (section or {}).get(key)
+    return section
+
+
+def _lines(name: str, text: str, samples: Iterable[Sample]) -> Iterator[str]:
+    yield f"# HELP datathrift_{name} {text}\n# TYPE datathrift_{name} gauge\n"
+    for labels, value in samples:
+        if value is not None:
+            pairs = ",".join(f'{key}="{one.translate(ESCAPES)}"' for key, one in labels.items())
+            # Adding zero turns True into 1.
+            yield f"datathrift_{name}{f'{{{pairs}}}' if pairs else ''} {value + 0}\n"

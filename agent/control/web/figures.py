@@ -1,0 +1,58 @@
+"""What the page's charts need beyond the status. These read history, so they run in a thread."""
+
+import asyncio
+from typing import Any
+
+from agent.control.status import instant
+from agent.service.context import Context
+from agent.service.outlook import outlook
+from agent.store.database import Store
+from agent.tariffs.calendar import HOUR, Span
+
+SUMMED = ("foreground_bytes", "background_bytes", "held_bytes")
+
+
+async def period_forecast(context: Context) -> dict[str, Any]:
+    """What `forecast` prints, and what the chart needs to place the bundle within the period."""
+    gate = context.gate
+    gate.settle()
+    now, account = gate.now(), gate.account.copy()
+    balance = account.balance(now)
+    bundle = {
+        "start": instant(gate, balance.lifetime.start),
+        "end": instant(gate, balance.lifetime.end),
+        "counted_bytes": balance.counted_bytes,
+    }
+    report = await asyncio.to_thread(outlook, context.store, account, gate.link.name, now)
+    return report | {"bundle": bundle if account.tariff.bundle else None}
+
+
+async def slots_of_today(context: Context) -> list[dict[str, Any]]:
+    gate = context.gate
+    gate.settle()
+    books, link = gate.governor.books, gate.link.name
+    slots, plan = books.calendar.slots(*books.day), books.plan
+    allowances = list(plan.allowance_bytes.values()) if plan else []
+    allowed = dict(enumerate(map(sum, zip(*allowances, strict=True))))
+    described = [
+        {
+            "start": books.calendar.iso(slot.start),
+            "price_per_mb": books.account.quote(slot.start).list_price_per_mb,
+            "allowance_bytes": allowed.get(number),
+        }
+        for number, slot in enumerate(slots)
+    ]
+    stored = await asyncio.to_thread(_stored, context.store, link, slots)
+    return [known | counts for known, counts in zip(described, stored, strict=True)]
+
+
+def _stored(store: Store, link: str, slots: list[Span]) -> list[dict[str, int]]:
+    counts = []
+    for slot in slots:
+        # An imported row for a whole day does not tell in which slot its bytes moved.
+        rows = [row for row in store.usage(link, *slot) if row.seconds <= HOUR]
+        sums = {name: sum(getattr(row, name) for row in rows) for name in SUMMED}
+        counts.append(
+            sums | {"bought_bytes": sum(m.bought_bytes for m in store.market(link, *slot))}
+        )
+    return counts

@@ -1,0 +1,68 @@
+// The top of the page: the present slot, the pause, and whatever needs the user now.
+
+import { h } from "./dom.js";
+import { clock, printable, sentence, time } from "./format.js";
+import { badge, button } from "./parts.js";
+import { actAndTell, change, refresh } from "./state.js";
+
+const PAUSE_SECONDS = 1800;
+const CHOICES = { once: "Once", slot: "This slot", always: "Always", no: "No" };
+
+export function controls({ status, connection }) {
+  if (!status || connection === "locked") return null;
+  const { link, policy, paused_until: paused } = status;
+  const toggle = paused
+    ? button("Resume", () => actAndTell("resume", {}, "Limits apply again."))
+    : button("Pause 30 min", () => actAndTell("pause", { seconds: PAUSE_SECONDS }, "Nothing is restricted for 30 minutes."));
+  return [
+    h(`span.pulse.${connection}`, connection === "live" ? `Live, ${clock(status.now)}` : "Offline"),
+    badge(policy === "observe" ? "only counting" : `${policy} policy`),
+    link.name !== "default" && badge(printable(link.name)),
+    link.metered ? badge("metered") : badge("not metered", "good"),
+    policy !== "observe" && toggle,
+  ];
+}
+
+export function notices({ status, connection }) {
+  if (connection === "locked") {
+    return notice("locked", "plain", ["This page needs its token. Run ", h("code", "datathrift ui"), " to open it."]);
+  }
+  if (connection === "lost") {
+    return notice("lost", "bad", [
+      "The daemon does not answer, so nothing here is up to date. If it was restarted, run ",
+      h("code", "datathrift ui"),
+      " again.",
+    ]);
+  }
+  return status && [
+    status.prompts.map((prompt) => question(prompt, status.now)),
+    ["today", "tomorrow"].map((day) => proposal(day, status.plan?.[day])),
+    status.paused_until &&
+      notice("paused", "plain", `Paused until ${time(status.paused_until, status.now)}. Nothing is restricted, and counting goes on.`),
+    status.faults.map(({ part, text }) => notice(text, "bad", [h("strong", `${part}: `), printable(sentence(text))])),
+  ];
+}
+
+function question({ id, app, text, expires }, now) {
+  const answer = (choice) => () =>
+    actAndTell("answer", { id, choice }, `${app}: answered “${CHOICES[choice]}”.`);
+  const deadline = h("span.note", ` Your default applies at ${time(expires, now)}.`);
+  const buttons = Object.entries(CHOICES).map(([choice, label]) =>
+    button(label, answer(choice), { class: choice === "once" && "primary" }),
+  );
+  return notice(`question ${id}`, "warn", [printable(text), deadline], buttons);
+}
+
+function proposal(day, plan) {
+  const review = () => {
+    change({ planDay: day });
+    refresh();
+    document.querySelector("#plan [tabindex]").focus();
+    document.getElementById("plan").scrollIntoView();
+  };
+  return plan?.state === "proposed" && plan.cost > 0 && notice(day, "good", plan.text, button("Review", review));
+}
+
+function notice(key, tone, text, buttons) {
+  return h(`div.notice.${tone}`, { key }, h("p", text), buttons && h("div.buttons", buttons));
+}

@@ -1,0 +1,46 @@
+// Today's prices, plan and use by slot.
+
+import { h } from "./dom.js";
+import { clock, money, size, sum } from "./format.js";
+import { empty, figures, heading, pending } from "./parts.js";
+import { slotChart } from "./slots.js";
+
+export function todayCard({ slots, status, errors }, width) {
+  if (!slots) return [heading("Today"), pending(errors.slots)];
+  const { slot, currency } = status;
+  const column = (key) => slots.map((one) => one[key] ?? 0);
+  const series = (kind, label) => ({ kind, label, values: column(`${kind}_bytes`) });
+  const total = (kind) => sum(column(`${kind}_bytes`));
+  const used = total("foreground") + total("background");
+  const prices = column("price_per_mb");
+  const chart = () =>
+    slotChart({
+      name: "Today's prices, plan and use by slot",
+      width,
+      currency,
+      prices,
+      starts: column("start"),
+      present: slots.findIndex((one) => one.start === slot.start),
+      stacked: [series("foreground", "Foreground"), series("background", "Background")],
+      behind: [series("allowance", "Planned"), series("bought", "Bought ahead")],
+    });
+  return [
+    heading("Today", h("span.note", `this slot: ${clock(slot.start)} to ${clock(slot.end)}`)),
+    figures("figures", [
+      ["Used", size(used)],
+      total("allowance") > 0 && ["Planned", size(total("allowance"))],
+      total("bought") > 0 && ["Bought ahead", size(total("bought"))],
+      total("held") > 0 && ["Held back", size(total("held"))],
+      ["Next MB", nextMegabyte(status)],
+    ]),
+    used || total("allowance") || prices.some(Boolean)
+      ? chart()
+      : empty("Nothing has moved today", "Each slot's use appears here, with its price and plan."),
+  ];
+}
+
+function nextMegabyte({ slot, link, period, currency }) {
+  if (!link.metered) return "not metered";
+  if (slot.next_byte_per_mb) return money(slot.next_byte_per_mb, currency);
+  return slot.prepaid_bytes || period.left_bytes ? "no extra cost" : "free";
+}

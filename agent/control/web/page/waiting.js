@@ -1,0 +1,43 @@
+// What is held back now, why, and until when.
+
+import { h } from "./dom.js";
+import { printable, sentence, size, time } from "./format.js";
+import { allowMore } from "./limits.js";
+import { appName, button, empty, heading } from "./parts.js";
+
+const MOST_LISTED = 50;
+
+export function waitingCard({ status }) {
+  const { now, waiting, jobs = [] } = status;
+  const waits = [
+    ...waiting.map((wait) => ({ ...wait, key: `app ${wait.app}` })),
+    ...jobs.map((job) => ({ ...job, key: `command ${job.app}`, verdict: "command" })),
+  ];
+  if (!waits.length) return [heading("Waiting"), empty("Nothing is waiting", whyNothing(status))];
+  return [
+    heading("Waiting", h("span.note", waits.length > MOST_LISTED && `${MOST_LISTED} of ${waits.length}`)),
+    h("ul.waits", waits.slice(0, MOST_LISTED).map((wait) => item(wait, now))),
+  ];
+}
+
+function whyNothing({ link, policy, paused_until: paused }) {
+  if (!link.metered) return "The link is not metered, so everything goes through.";
+  if (policy === "observe" || paused) return "The agent only counts at present.";
+  return "Background work appears here while it waits for a cheaper slot or for more allowance.";
+}
+
+function item({ key, app, bytes, verdict, until, text }, now) {
+  const when = {
+    hold: `waits until ${time(until, now)}`,
+    refuse: `refused until ${time(until, now)}`,
+    command: `starts at ${time(until, now)}`,
+    ask: "waits for your answer",
+  }[verdict];
+  const release = button("Allow", () => allowMore(app, bytes), { "aria-label": `Allow ${printable(app)} more` });
+  return h(
+    "li",
+    { key },
+    h("div", h("p", appName(app), bytes > 0 && h("span.note", ` ${size(bytes)}`)), h("p.when", sentence(when)), verdict !== "ask" && h("p.note", printable(sentence(text)))),
+    ["hold", "refuse"].includes(verdict) && release,
+  );
+}
