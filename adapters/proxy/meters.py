@@ -26,8 +26,11 @@ class Meter:
     def when_ready(self, callback: Callable[[], object]) -> None:
         callback()
 
+    def adopt(self, buffer: ReceiveBuffer) -> None:
+        """Keep this buffer within what the app may still use, as bytes move."""
+
     def fit(self, buffer: ReceiveBuffer) -> None:
-        """Keep this buffer within what the app may still use."""
+        """Adopt the buffer, and size it now."""
 
     def close(self) -> None:
         pass
@@ -59,11 +62,11 @@ class Meters:
 class GateMeter(Meter):
     """One request or tunnel of one app."""
 
-    __slots__ = ("_app", "_buffer", "_meters", "_paused", "_transfer", "_unfit_bytes")
+    __slots__ = ("_buffer", "_meters", "_paused", "_transfer", "_unfit_bytes", "app")
 
     def __init__(self, meters: Meters, owner: Owner) -> None:
         self._meters = meters
-        self._app = owner.app
+        self.app = owner.app
         self._buffer: ReceiveBuffer | None = None
         self._unfit_bytes = 0
         self._paused: tuple[Callable[[], object], ...] = ()
@@ -120,6 +123,9 @@ class GateMeter(Meter):
         except Exception as error:
             self._fail(error)
 
+    def adopt(self, buffer: ReceiveBuffer) -> None:
+        self._buffer = buffer
+
     def fit(self, buffer: ReceiveBuffer) -> None:
         self._buffer, self._unfit_bytes = buffer, 0
         try:
@@ -127,13 +133,13 @@ class GateMeter(Meter):
         except Exception as error:
             self._fail(error)
             headroom = None
-        buffer.fit(None if headroom is None else headroom // self._meters.open_by_app[self._app])
+        buffer.fit(None if headroom is None else headroom // self._meters.open_by_app[self.app])
 
     def close(self) -> None:
         meters = self._meters
-        meters.open_by_app[self._app] -= 1
-        if not meters.open_by_app[self._app]:
-            del meters.open_by_app[self._app]
+        meters.open_by_app[self.app] -= 1
+        if not meters.open_by_app[self.app]:
+            del meters.open_by_app[self.app]
         self._paused = ()
         was_working = self._transfer is not None and self._buffer is not None
         if self._close_transfer() and was_working and meters.failing:

@@ -8,7 +8,7 @@ from adapters.host.naming import UNKNOWN
 from adapters.proxy.addresses import Address, is_metered
 from adapters.proxy.clients import Client, Upstream
 from adapters.proxy.dialling import Attempt, Dialler, connection_problem
-from adapters.proxy.meters import UNMETERED, GateMeter
+from adapters.proxy.meters import GateMeter
 from adapters.proxy.problems import Cause, Problem
 from adapters.proxy.wires import Wire
 from agent.admission.decisions import Decision, Verdict
@@ -34,11 +34,14 @@ async def reach(client: Client, host: str, port: int, label: str | None) -> Upst
         client.meter = meter = GateMeter(client.services.meters, owner)
         if obstacle := meter.ask():
             await _wait_for_admission(client, meter, obstacle)
-    upstream = client.upstream or await connect(client, addresses, route)
-    if not is_metered(upstream.address, unmetered):
-        client.meter.close()
-        client.meter = UNMETERED
-    client.meter.fit(upstream.buffer)
+    if upstream := client.upstream:
+        client.meter.adopt(upstream.buffer)
+        return upstream
+    upstream = await connect(client, addresses, route)
+    if len(addresses) > 1:
+        client.meter.adopt(upstream.buffer)
+        if not is_metered(upstream.address, unmetered):
+            client.end_transfer()
     return upstream
 
 
@@ -127,4 +130,4 @@ async def _wait_for_admission(client: Client, meter: GateMeter, first: Decision)
         seconds = DEFAULT_RETRY_SECONDS
         if obstacle.until is not None and math.isfinite(obstacle.until):
             seconds = max(1, math.ceil(obstacle.until - context.clock.now()))
-        raise Problem(Cause.NOT_ADMITTED, obstacle.text, seconds)
+        raise Problem(Cause.NOT_ADMITTED, f"{meter.app}: {obstacle.text}", seconds)

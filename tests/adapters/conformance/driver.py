@@ -4,12 +4,7 @@ from contextlib import ExitStack
 
 import tomlkit
 
-MONDAY_AT_TEN = "2026-03-02T10:00:00+00:00"
-SETTINGS = {
-    "agent": {"timezone": "UTC"},
-    "link": {"interfaces": [], "unmetered_networks": []},
-    "tariff": {"price_per_mb": 0.01},
-}
+SETTINGS = {"tariff": {"price_per_mb": 0.01}}
 
 
 def merged(*layers):
@@ -50,7 +45,10 @@ class Driver(ExitStack):
         """
         raise NotImplementedError
 
+    def fetch_together(self, app, size, count):
+        return [self.fetch(app, size) for _ in range(count)]
+
     def start_daemon(self, *layers, **options):
         text = tomlkit.dumps(merged(SETTINGS, *layers))
-        self.daemon = self._start_daemon(text, at=MONDAY_AT_TEN, **options)
+        self.daemon = self._start_daemon(text, **options)
         return self.daemon

@@ -5,6 +5,7 @@ import pytest
 
 from tests.adapters.proxy.peers import Peer, Server
 from tests.support.daemon import DaemonProcess
+from tests.support.netns import Network
 from tests.support.origin import Origin
 from tests.support.tools import wait_for
 
@@ -53,3 +54,16 @@ def server():
 def origin():
     with Origin() as serving:
         yield serving
+
+
+class NetworkWithOrigins(Network):
+    def origin(self, namespace, host):
+        origin = namespace.call(lambda: Origin(host).__enter__())
+        self.push(origin)
+        return origin
+
+
+@pytest.fixture
+def network():
+    with NetworkWithOrigins() as made:
+        yield made
