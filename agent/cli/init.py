@@ -162,7 +162,7 @@ def _import_vnstat(args: argparse.Namespace, path: Path) -> bool:
         raise Failure(f"`vnstat --json` failed: {cause.strip()}") from None
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder) / "vnstat.json").write_bytes(export)
-        import_file(parse_config(path.read_text(), path), file, args.interface)
+        import_file(parse_config(path.read_text(), path), file, args.interface, may_ask=args.asks)
     return True
 
 

@@ -90,6 +90,8 @@ def _notes(status: dict[str, Any]) -> list[str]:
             notes += wrapped(
                 f"{wait['app']} waits until {show_time(wait['until'], now)}: {wait['text']}."
             )
+    for job in status.get("jobs", ()):
+        notes += wrapped(job["text"])
     if plan := status.get("plan", {}).get("tomorrow"):
         notes += wrapped(plan["text"], "yellow" if plan["state"] == "proposed" else None)
     for fault in status["faults"]:

@@ -43,6 +43,10 @@ class Settings(Section, frozen=True):
     """A table for each third party's adapter, which reads it itself."""
 
     def __post_init__(self) -> None:
+        spellings: dict[str, str] = {}
+        for app in self.apps:
+            if (other := spellings.setdefault(app.casefold(), app)) != app:
+                raise BadInput(f'apps: "{other}" and "{app}" are the same app. Keep one table.')
         for name, link in self.links.items():
             if link.tariff is not None and link.tariff not in self.tariffs:
                 raise BadInput(

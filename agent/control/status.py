@@ -83,6 +83,8 @@ def open_prompts(gate: Gate) -> list[dict[str, Any]]:
 
 def _apps(gate: Gate, now: float) -> list[dict[str, Any]]:
     governor = gate.governor
+    if gate.focus.app:
+        governor.tally(gate.focus.app)
     named = {gate.focus.app, *governor.books.rules.apps, *governor.backlog.waits}
     tallies = [
         tally

@@ -22,7 +22,7 @@ from agent.store.database import Store
 from agent.tariffs.account import Account
 from agent.tariffs.market import MarketSlot
 
-SAVE_AFTER_SECONDS = 1.0
+SAVE_AFTER_SECONDS = 0.5
 MOST_APPS = 2000
 """In a billing period. Further ones are counted together."""
 FURTHER_APPS = "(further apps)"
@@ -158,7 +158,7 @@ class Gate:
         return self._watchers.add(callback)
 
     def on_counted(self, callback: Callable[[], object]) -> Cancel:
-        """Call at most once a second, while there is traffic."""
+        """Call at most twice a second, while there is traffic."""
         return self._counted.add(callback)
 
     def open(self, owner: Owner, foreground: bool | None = None) -> Transfer:

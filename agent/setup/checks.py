@@ -57,11 +57,14 @@ def examine(config_flag: Path | None) -> Iterator[Finding]:
     if status:
         yield from _daemon(status)
         yield _proxy(config, status)
+    for damaged in sorted(config.state_dir.glob("*.damaged-*[0-9]")):
+        fix = "`sqlite3 FILE .recover` may get its history back. Then move it away."
+        yield Finding("store", "warning", f"{damaged} was damaged and set aside.", fix)
     yield _broker(config, status)
     yield _clock(config, status)
     if status:
         yield _focus(status)
-        yield _bypass(config, status)
+        yield _bypass(status)
 
 
 def _config(config: Config) -> Finding:
@@ -149,9 +152,8 @@ def _focus(status: Status) -> Finding:
     return Finding("focus", "ok", f"from {source}" + (f"; {app} is in front." if app else "."))
 
 
-def _bypass(config: Config, status: Status) -> Finding:
-    interfaces = config.link.interfaces
-    if not (status["link"]["interfaces"] if interfaces is None else interfaces):
+def _bypass(status: Status) -> Finding:
+    if not status.get("counters", {}).get("interfaces"):
         text = "no interface is read, so traffic that avoids the agent is missing from the total."
         return Finding("bypass", "warning", text, "Name the metered one in link.interfaces.")
     today = {app["name"]: app["day_bytes"] for app in status["apps"] if app["name"] != CORRECTION}

@@ -13,8 +13,10 @@ def reachable(listen: str) -> str:
 
 
 def environment_for(app: str, listen: str, password: str | None) -> dict[str, str]:
+    # A client decodes the name once and the proxy again; a bare colon would end it in between.
+    user = quote(app.replace("%", "%25").replace(":", "%3A"), safe="")
     # Some clients send no user name without a password.
-    url = f"http://{quote(app, safe='')}:{quote(password or 'x', safe='')}@{reachable(listen)}"
+    url = f"http://{user}:{quote(password or 'x', safe='')}@{reachable(listen)}"
     variables = {spelling: url for name in PROXY_VARIABLES for spelling in (name, name.upper())}
     # git would wait for a 407 before it names the app.
     return {**variables, "GIT_HTTP_PROXY_AUTHMETHOD": "basic"}

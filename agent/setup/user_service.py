@@ -20,7 +20,6 @@ def unit_text(config_path: Path) -> str:
     words = [sys.executable, "-P", "-m", "agent", "--config", str(config_path), "run"]
     start = f"ExecStart={' '.join(map(_quoted, words))}"
     shipped = files("agent.setup").joinpath("datathrift-user.service").read_text()
-    shipped = re.sub(r"(?m)^(# Wherever .*|ExecSearchPath=.*)\n", "", shipped)
     return re.sub(r"(?m)^ExecStart=.*$", lambda _: start, shipped)
 
 

@@ -1,0 +1,118 @@
+import asyncio
+
+import pytest
+
+from agent.admission.decisions import Reason
+from agent.admission.owners import Focus, Owner
+from agent.config.loading import load_config
+from agent.service import gate as gates
+from agent.service.clock import SteppedClock
+from agent.service.daemon import Daemon
+from agent.service.links import Link
+from tests.support.daemon import write_config
+from tests.support.tariffs import MB, at
+
+START = at("03-02 10:00")
+CONFIG = """
+[apps.Backup]
+allowance = "5 MB"
+[apps.slow]
+speed_limit = "100 kB/s"
+[apps.call]
+always_foreground = true
+background = false
+[links.dish]
+[tariffs.dish]
+price_per_mb = 2
+"""
+
+
+@pytest.fixture
+async def daemon(tmp_path):
+    config = load_config(write_config(tmp_path / "config.toml", CONFIG))
+    async with Daemon(config, SteppedClock(START), parts={}).running() as daemon:
+        yield daemon
+
+
+def drain(transfer, most=99 * MB):
+    moved = 0
+    while moved < most and (count := transfer.allow(min(65536, most - moved))):
+        transfer.count(count)
+        moved += count
+    return moved
+
+
+async def test_an_idle_connection_holds_nothing_that_another_needs(daemon):
+    idle, busy = (daemon.gate.open(Owner(app)) for app in ("backup", "BACKUP"))
+    assert drain(idle, 10) + drain(busy) == daemon.gate.counted_bytes == 5 * MB
+
+
+async def test_a_firm_lease_is_kept_from_others_until_it_is_returned(daemon):
+    outside, inside = (daemon.gate.open(Owner("backup")) for _ in range(2))
+    assert outside.reserve(4 * MB) == 4 * MB
+    assert (drain(inside), inside.decision.reason) == (MB, Reason.LEASED_OUT)
+    outside.count(MB)
+    outside.close()
+    assert drain(inside) == 3 * MB
+
+
+async def test_a_speed_limit_is_shared_by_an_apps_transfers(daemon):
+    transfers, moved = [daemon.gate.open(Owner("slow")) for _ in range(3)], 0
+    for tenth in range(101):
+        daemon.clock.jump_to(START + tenth / 10)
+        moved += sum(map(drain, transfers))
+    assert moved == pytest.approx(MB, rel=0.01)
+    await daemon.methods.call("pause", {"seconds": 60})
+    assert drain(transfers[0]) == 99 * MB
+
+
+async def test_a_burst_after_a_quiet_gap_is_a_new_request(daemon):
+    transfer = daemon.gate.open(Owner("chat"))
+    for second in (0, 1, 2, 60, 61):
+        daemon.clock.jump_to(START + second)
+        drain(transfer, 100)
+    assert [entry.times for entry in daemon.gate.journal.of("chat")] == [2]
+
+
+async def test_a_running_transfer_follows_the_focus_and_each_change_is_an_open(daemon):
+    gate = daemon.gate
+    transfer = gate.open(Owner("browser"))
+    for app in ("browser", "mail", "browser", "browser"):
+        gate.set_focus(Focus(source="command", app=app))
+        drain(transfer, 100)
+    gate.settle()
+    row = next(row for row in daemon.store.usage(None) if row.app == "browser")
+    assert (row.foreground_bytes, row.background_bytes, row.opens) == (300, 100, 2)
+    assert gate.open(Owner("call")).ask().admitted
+
+
+async def test_on_an_unmetered_link_waiting_work_goes_at_once_and_is_not_charged(daemon):
+    transfer = daemon.gate.open(Owner("backup"))
+    drain(transfer)
+    assert not transfer.ask().admitted
+    waiting = asyncio.create_task(transfer.wait(3000))
+    await asyncio.sleep(0)
+    daemon.gate.set_link(Link(metered=False))
+    assert (await waiting).reason is Reason.UNMETERED
+    assert drain(transfer) == 99 * MB
+    assert (await daemon.methods.call("status"))["period"]["used_bytes"] == 5 * MB
+
+
+async def test_each_link_has_its_own_tariff_and_history(daemon):
+    transfer = daemon.gate.open(Owner("browser"))
+    drain(transfer, MB)
+    daemon.gate.set_link(Link("dish"))
+    drain(transfer, 3 * MB)
+    assert (await daemon.methods.call("status"))["period"]["bill"] == pytest.approx(6)
+    daemon.gate.settle()
+    totals = [daemon.store.totals(link, START, START + 3600) for link in ("default", "dish")]
+    assert totals == [{"browser": MB}, {"browser": 3 * MB}]
+
+
+async def test_apps_past_the_limit_are_counted_together_and_limits_still_hold(daemon):
+    for number in range(gates.MOST_APPS + 50):
+        drain(daemon.gate.open(Owner(f"app {number}")), 10)
+    apps = {app["name"]: app for app in (await daemon.methods.call("status"))["apps"]}
+    assert len(apps) == gates.MOST_APPS + 1
+    assert sum(app["used_bytes"] for app in apps.values()) == 10 * (gates.MOST_APPS + 50)
+    assert drain(daemon.gate.open(Owner("backup"))) == 5 * MB
