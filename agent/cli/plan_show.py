@@ -38,12 +38,13 @@ def print_plan(plan: dict[str, Any]) -> None:
         print(styled(f"It could not be made anew: {printable(plan['problem'])}", "red"))
     if plan["previous_cost"] and abs(plan["previous_cost"] - plan["cost"]) > 1e-9:
         print(f"The plan before it cost {show_money(plan['previous_cost'], plan['currency'])}.")
-    if not plan["apps"]:
+    if plan["wishes"]:
+        print(f"You have adjusted: {printable(', '.join(plan['wishes']))}.")
+    if not (plan["apps"] or any(plan["buy_bytes"])):
         return
-    adjusted = {name.casefold() for name in plan["wishes"]}
     rows = [
         [
-            app["name"] + (" (set by you)" if app["name"].casefold() in adjusted else ""),
+            app["name"],
             show_size(app["bytes"]),
             _change(app["bytes"], app["previous_bytes"]),
             _bars(app["allowance_bytes"]),
@@ -54,11 +55,11 @@ def print_plan(plan: dict[str, Any]) -> None:
         rows.append(["bought", show_size(sum(plan["buy_bytes"])), "", _bars(plan["buy_bytes"])])
     rows.append(["price", "", "", _bars(plan["prices_per_mb"])])
     print()
-    print_table(["app", "allowance", "change", "0h    6h    12h   18h"], rows, "lrrl")
+    print_table(["", "volume", "change", "0h    6h    12h   18h"], rows, "lrrl")
 
 
 def print_next_step(plan: dict[str, Any]) -> None:
-    if plan["can_confirm"] and plan["apps"]:
+    if plan["can_confirm"] and any(plan["buy_bytes"]):
         print(f"\nTo buy it: datathrift plan confirm {plan['id']}")
 
 

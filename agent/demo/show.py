@@ -20,13 +20,17 @@ async def perform(
     if task := asyncio.current_task():
         with suppress(NotImplementedError):
             asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+    (other,) = set(POLICIES) - {policy}
     async with staged(ui) as stage:
         url = (await stage.daemon.methods.call("ui.url"))["url"] if ui else None
         if url:
             await tell(Remark("dashboard", url))
-        outcomes = [await Story(stage, policy, tell).play()]
-        outcomes += [await _unseen(other) for other in POLICIES if other != policy]
-        conclude(outcomes, url)
+        unseen = asyncio.create_task(_unseen(other), name=f"demo under {other}")
+        try:
+            conclude([await Story(stage, policy, tell).play(), await unseen], url)
+        finally:
+            unseen.cancel()
+            await asyncio.gather(unseen, return_exceptions=True)
         if ui:
             await _encore(stage)
 

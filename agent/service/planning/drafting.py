@@ -104,7 +104,8 @@ class Drafter:
             mark = self._history_mark = (today, used)
         bare = gather_inputs(context.config, diary.account, [], day, today, overrides=wishes)
         quoted = diary.trade(day).prices_per_mb
-        return _digest(bare.policy, bare.prices_per_mb, bare.wishes, quoted, mark)
+        bundled = [volume.size_bytes for volume in diary.account.tariff.volumes]
+        return _digest(bare.policy, bare.prices_per_mb, bare.wishes, quoted, mark, bundled)
 
     def _adopt(self, day: Span, draft: Draft) -> bool:
         assert draft.plan

@@ -15,7 +15,7 @@ SENTENCES: dict[State, str] = {
     "accepted": "The contract for {day} is made: {bought} for {cost}.",
     "rejected": "The provider rejected the demand for {day}: {reason}.",
 }
-NOTHING_PLANNED = "The plan for {day} limits no app and buys nothing."
+NOTHING_PLANNED = "The plan for {day} sets no fixed allowances and buys nothing."
 
 
 def cost_of_plan(draft: Draft) -> float:

@@ -22,10 +22,10 @@ def peer(broker):
 def start_buyer(start_daemon, broker):
     """A connected agent whose one pinned app makes a plan of 1 MB a slot."""
 
-    def start(wisp="", rest="", pinned=True, **options):
+    def start(wisp="", rest="", pinned=True, policy="paper", **options):
         text = f"""
             [agent]
-            policy = "paper"
+            policy = "{policy}"
             [tariff]
             currency = "SGD"
             price_per_mb = 0.05

@@ -3,10 +3,12 @@
 import json
 import random
 import resource
+from datetime import datetime
 
 import pytest
 
 from agent.errors import Failure
+from tests.support.market import store_use
 from tests.support.tools import wait_for
 
 DEMAND, CONTRACT = "devices/laptop/demand", "devices/laptop/contract"
@@ -236,3 +238,13 @@ def test_presence_follows_the_agent_however_it_ends(start_buyer, peer):
     peer.expect("devices/laptop/presence", 4)
     online = [body["online"] for body in peer.heard("devices/laptop/presence")]
     assert online == [True, False, True, False]
+
+
+def test_thrift_buys_ahead_only_what_the_bundle_does_not_cover(start_buyer, peer, tmp_path):
+    monday = datetime.fromisoformat("2026-03-02T00:00:00+00:00").timestamp()
+    store_use(tmp_path / "state", "mail", [monday - hour * 3600 for hour in range(1, 169)])
+    daemon = start_buyer(pinned=False, policy="thrift")
+    offer(peer)
+    assert until(daemon, "proposed")["cost"] > 0
+    daemon.reload(daemon.config_text + '[tariff.bundle]\nsize = "50 GB"\nprice = 10')
+    until(daemon, "proposed", cost=0)

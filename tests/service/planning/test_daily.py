@@ -49,7 +49,7 @@ def test_each_day_gets_allowances_and_buys_nothing_even_after_a_sleep(start_daem
 
 def test_imported_history_is_planned_at_once(start_daemon):
     daemon = start_daemon(PAPER)
-    assert "limits no app" in wait_for(lambda: today(daemon))["text"]
+    assert "no fixed allowances" in wait_for(lambda: today(daemon))["text"]
     store_use(daemon.config.state_dir, "mail", LAST_WEEK)
     daemon.call("history.changed")
     assert wait_for(lambda: allowance(daemon)) == MB
