@@ -15,6 +15,7 @@ from agent.formats.times import column_day_first, parse_instant
 
 MOST_TRACE_BYTES = 256_000_000
 MOST_ROW_BYTES = 10**13
+MOST_TOTAL_BYTES = 10**16
 MOST_NAME_CHARACTERS = 200
 COLUMNS = {
     "time": ("timestamp", "date time", "date", "start"),
@@ -60,6 +61,8 @@ def parse_trace(text: str, path: Path, zone: tzinfo) -> list[TraceRow]:
         )
     if not rows:
         raise BadInput(f"{path}: there are no rows below the header.")
+    if sum(row.bytes for row in rows) > MOST_TOTAL_BYTES:
+        raise BadInput(f"{path}: its rows add up to over 10,000 TB. Are they in bytes?")
     # All fields, so that rows of the same instant do not depend on the file's order.
     rows.sort()
     return rows

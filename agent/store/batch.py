@@ -9,6 +9,9 @@ from agent.admission.records import Usage
 from agent.store import tables
 from agent.tariffs.market import MarketSlot
 
+LARGEST_COUNT = 10**16
+"""A request can announce any size. One that SQLite cannot hold must not block all other rows."""
+
 UsageByKey = dict[tuple[float, float, str], Usage]
 
 
@@ -19,6 +22,8 @@ def add_up(into: UsageByKey, rows: Iterable[Usage]) -> None:
         counts = tables.counts_of(row)
         if key in into:
             counts = tuple(map(add, counts, tables.counts_of(into[key])))
+        if max(map(abs, counts)) > LARGEST_COUNT:
+            counts = tuple(max(-LARGEST_COUNT, min(one, LARGEST_COUNT)) for one in counts)
         if any(counts):
             into[key] = Usage(*key, *counts)
         else:

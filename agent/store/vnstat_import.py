@@ -94,7 +94,7 @@ class _Layout:
             at, index = max(at, part.end), after
         gaps.append(Span(at, whole.end))
         placed = sum(size for _, size in pieces)
-        due = max(0, whole.bytes - self._known(whole))
+        due = max(0, whole.bytes - max(0, self._known(whole)))
         # The daemon may have booked bytes later than vnStat did, so a month has the last word.
         # Beyond that, more in one month says nothing of another.
         if whole.level > Level.MONTH:

@@ -1,5 +1,6 @@
 """Gets changes onto the disk, and holds them in memory for as long as it will not take them."""
 
+import errno
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
@@ -139,13 +140,16 @@ class BackgroundWriter(Writer):
         if files.is_damage(error):
             self._damage = error
         elif not files.is_busy(error):
-            self.disconnect()
+            # With no descriptors left, one that is given up may not be had again.
+            if getattr(error, "errno", None) not in (errno.EMFILE, errno.ENFILE):
+                self.disconnect()
             self._complain(error)
 
     def unreadable(self, error: Exception) -> None:
         if files.is_damage(error):
             self._damage = error
         else:
+            self._checked = False
             self._complain(error)
         self._changed.set()
 
@@ -186,7 +190,8 @@ class BackgroundWriter(Writer):
             self._damage = error
             super()._commit()
         if self._fault:
-            self._fault = None
+            with self.snapshot():  # It has not recovered until it can be read too.
+                self._fault = None
             self._report(None)
 
     def _connected(self) -> sqlite3.Connection:

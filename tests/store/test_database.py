@@ -9,6 +9,7 @@ from agent.admission.records import Usage
 from agent.errors import Failure
 from agent.store import schema
 from agent.store.database import Store, open_store
+from agent.store.editing import editing
 from agent.tariffs.market import MarketSlot
 from tests.support.tools import wait_for
 
@@ -82,6 +83,20 @@ async def test_a_reader_never_sees_a_count_twice_or_not_at_all(store):
 def test_writes_reach_the_disk_by_themselves_whatever_the_name(store):
     store.add_usage("sim", [Usage(0, 60, "'); DROP TABLE usage; --\udcff", 1, cost=float("nan"))])
     assert wait_for(lambda: on_disk(store)) == {"'); DROP TABLE usage; --\\udcff": 1}
+
+
+async def test_an_absurd_count_does_not_block_the_others(store):
+    store.add_usage("sim", [Usage(0, 60, "liar", demand_bytes=10**30), Usage(0, 60, "mail", 1)])
+    await store.durable()
+    assert on_disk(store) == {"mail": 1}
+
+
+async def test_counting_goes_on_quietly_while_an_import_holds_the_file(store, reports):
+    with editing(store.path.parent):
+        store.add_usage("sim", [Usage(0, 60, "mail", 1)])
+        assert store.totals(None) == {"mail": 1}
+    await store.durable()
+    assert (on_disk(store), reports) == ({"mail": 1}, [])
 
 
 async def test_nothing_is_written_while_nothing_changes(store):
