@@ -1,11 +1,10 @@
 """Where the counters stood, kept so that traffic while the daemon is down is counted too."""
 
-import time
 from typing import NamedTuple
 
 import msgspec
 
-from adapters.host.interface_counts import Counts, boot_id, growth
+from adapters.host.interface_counts import Counts, growth, this_boot
 from agent.admission.records import OTHER, Usage
 from agent.service.links import CLOCK_IS_SET_AFTER
 from agent.store.database import Store
@@ -42,11 +41,10 @@ def find_missed(store: Store, counts: Counts, now: float) -> Missed | None:
     if saved is None:
         return None
     present = [counts[name] for name in saved.counts if name in counts]
-    if saved.boot_id != boot_id():
-        import psutil
-
-        booted = now - (time.time() - psutil.boot_time())
-        return Missed(saved.link, max(saved.at, booted), sum(growth({}, one) for one in present))
+    boot_id, up_seconds = this_boot()
+    if saved.boot_id != boot_id:
+        since = max(saved.at, now - up_seconds)
+        return Missed(saved.link, since, sum(growth({}, one) for one in present))
     carried = sum(growth(saved.counts, one) for one in present)
     known = stored_since(store, saved.link, saved.slot_start) - saved.stored_bytes
     return Missed(saved.link, saved.at, max(0, carried - max(0, known)))

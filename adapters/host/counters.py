@@ -6,11 +6,11 @@ import time
 from adapters.host import baselines
 from adapters.host.interface_counts import (
     Counts,
-    boot_id,
     growth,
     next_baseline,
     outermost,
     read_counts,
+    this_boot,
 )
 from adapters.host.unseen import Unseen
 from agent.admission.records import OTHER
@@ -27,7 +27,7 @@ LINK_KNOWN_SECONDS = 3.0
 class Counters:
     def __init__(self, context: Context) -> None:
         self._context, self._gate = context, context.gate
-        self._boot_id = boot_id()
+        self._boot_id = this_boot()[0]
         self._unseen = Unseen()
         self._polling = self._begun = False
         self._saved: tuple[str, Counts] | None = None

@@ -1,6 +1,8 @@
 """Reads the interfaces' byte counters, and works out what passed between two readings."""
 
+import os
 import socket
+import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +11,8 @@ from typing import NamedTuple
 from adapters.host.routes import TUNNELS
 
 SYSFS = Path("/sys/class/net")
+DEVICES = Path("/proc/net/dev")
+UPTIME = Path("/proc/uptime")
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 TUNNEL_TYPES = ("768", "769", "776", "778", "823")
 """ARPHRD: ipip, ip6tnl, sit, gre, ip6gre."""
@@ -25,24 +29,34 @@ Counts = dict[str, Count]
 
 
 def read_counts() -> Counts:
-    import psutil
-
-    # psutil's own guard against wrapping would hide the restarts that `growth` must see.
-    counters = psutil.net_io_counters(pernic=True, nowrap=False)
+    totals = _totals()
     return {
-        name: Count(index, counters[name].bytes_recv, counters[name].bytes_sent)
-        for index, name in socket.if_nameindex()
-        if name in counters
+        name: Count(index, *totals[name]) for index, name in socket.if_nameindex() if name in totals
     }
 
 
-def boot_id() -> str:
+def _totals() -> dict[str, tuple[int, int]]:
+    """psutil would cost the daemon 3 MB, so it serves only where there is no /proc."""
     try:
-        return BOOT_ID.read_text().strip()
-    except OSError:
+        lines = os.fsdecode(DEVICES.read_bytes()).splitlines()[2:]
+    except FileNotFoundError:
         import psutil
 
-        return str(round(psutil.boot_time()))
+        # Its own guard against wrapping would hide the restarts that `growth` must see.
+        counters = psutil.net_io_counters(pernic=True, nowrap=False)
+        return {name: (one.bytes_recv, one.bytes_sent) for name, one in counters.items()}
+    rows = (line.replace(":", " ").split() for line in lines)
+    return {row[0]: (int(row[1]), int(row[9])) for row in rows}
+
+
+def this_boot() -> tuple[str, float]:
+    """Its id, and for how many seconds it has lasted."""
+    try:
+        return BOOT_ID.read_text().strip(), float(UPTIME.read_text().split()[0])
+    except FileNotFoundError:
+        import psutil
+
+        return str(round(psutil.boot_time())), time.time() - psutil.boot_time()
 
 
 def growth(before: Mapping[str, Count], now: Count) -> int:

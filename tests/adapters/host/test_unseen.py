@@ -1,6 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from adapters.host import interface_counts
 from adapters.host.interface_counts import Count, growth, next_baseline
 from adapters.host.unseen import LEAD_SECONDS, Unseen
 
@@ -31,3 +32,11 @@ def test_a_counter_that_restarts_gives_no_phantom_4_gb():
 def test_a_counter_that_only_blinks_to_zero_is_not_counted_again():
     before = next_baseline({"wwan0": Count(3, 5000, 80)}, {"wwan0": Count(3, 0, 0)})
     assert growth(before, Count(3, 5100, 80)) == 100
+
+
+def test_without_proc_psutil_gives_the_same_counters(monkeypatch, tmp_path):
+    before = interface_counts.read_counts()
+    monkeypatch.setattr(interface_counts, "DEVICES", tmp_path / "absent")
+    between = interface_counts.read_counts()
+    monkeypatch.undo()
+    assert before["lo"] <= between["lo"] <= interface_counts.read_counts()["lo"]
