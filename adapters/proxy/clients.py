@@ -4,7 +4,6 @@ import asyncio
 import socket
 import traceback
 from collections.abc import Coroutine
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,6 @@ from adapters.proxy.wires import READ_BYTES, Callback, Wire
 from agent.admission.owners import Owner
 
 LINGER_SECONDS = 5.0
-DEPARTURE_CHECK_SECONDS = 10
 
 
 @dataclass(slots=True)
@@ -31,7 +29,7 @@ class Upstream:
 
 
 class Client:
-    def __init__(self, services: Services, sock: socket.socket, peer: Any) -> None:
+    def __init__(self, services: Services, sock: socket.SocketType, peer: Any) -> None:
         self.services = services
         self.wire = Wire(sock, services.board, self.crash)
         self.peer = peer
@@ -117,6 +115,7 @@ class Client:
             return
         self.services.clients.remove(self)
         self.services.strangers.pop(self, None)
+        self.services.departures.forget(self.wire.socket)
         self.wire.close(reset)
         self.drop_upstream(reset)
         self.clear_timer()
@@ -152,17 +151,7 @@ class Client:
             self.hold.reschedule(0)
             self.hold = None
         elif wire.ended:
-            self.set_timer(DEPARTURE_CHECK_SECONDS, self._check_departure)
-
-    def _check_departure(self) -> None:
-        # A client that has gone looks like one that closed its sending half, until it is probed.
-        sock = self.wire.socket
-        if sock.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
-            self.abort()
-            return
-        with suppress(OSError, AttributeError):
-            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, DEPARTURE_CHECK_SECONDS)
-        self.set_timer(DEPARTURE_CHECK_SECONDS, self._check_departure)
+            self.services.departures.watch(wire.socket, self.abort)
 
     def _linger(self) -> None:
         if self.wire.ended or self.wire.broken:

@@ -26,7 +26,7 @@ class Attempt:
 
     def __init__(self, address: Address, port: int, fit: Callable[[ReceiveBuffer], object]) -> None:
         self.address = address
-        self.socket = sock = socket.socket(address.family)
+        self.socket = sock = socket.SocketType(address.family)
         self.buffer = ReceiveBuffer(sock)
         try:
             sock.setblocking(False)

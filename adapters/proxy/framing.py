@@ -107,7 +107,7 @@ class Answer:
 
     def feed(self, data: Data) -> tuple[Data, Data]:
         self.heard = True
-        heads = []
+        heads: list[bytes] = []
         while self._body is None:
             if not (found := self._heads.feed(data)):
                 return b"".join(heads), b""

@@ -137,6 +137,15 @@ class Request(Head):
         self.host, self.port = place
 
 
+def read_request(text: bytes) -> Request:
+    """A program sends the very same CONNECT for each connection to a host."""
+    repeats = text.startswith(b"CONNECT ") and len(text) < 1024
+    return _remembered_request(text) if repeats else Request(text)
+
+
+_remembered_request = lru_cache(maxsize=64)(Request)
+
+
 @lru_cache(maxsize=64)
 def _split(authority: bytes, default_port: int | None) -> tuple[str, int] | None:
     try:

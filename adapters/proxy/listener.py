@@ -3,7 +3,8 @@
 import errno
 import os
 import socket
-from contextlib import suppress
+from contextlib import closing, suppress
+from typing import Any
 
 from adapters.proxy.clients import Client
 from adapters.proxy.dialling import OUT_OF_RESOURCES
@@ -60,6 +61,7 @@ def room_for_connections() -> int | None:
 class Listener:
     def __init__(self, sock: socket.socket, services: Services) -> None:
         self._socket = sock
+        self._family = sock.family
         self._services = services
         self._loop = services.board.loop
         self._room = room_for_connections()
@@ -82,6 +84,7 @@ class Listener:
         for client in list(self._services.clients):
             client.abort()
         self._services.board.poller.close()
+        self._services.departures.close()
 
     def _listen(self) -> None:
         if self._socket.fileno() >= 0:
@@ -91,12 +94,11 @@ class Listener:
 
     def _accept(self) -> None:
         try:
-            sock, peer = self._socket.accept()
+            sock, peer = self._take_connection()
         except OSError as error:
             if error.errno in OUT_OF_RESOURCES:
                 self._shed(f"The proxy cannot take connections: {error.strerror}.")
             return
-        sock.setblocking(False)
         services = self._services
         if len(services.clients) >= self.most_connections:
             key = (
@@ -110,6 +112,13 @@ class Listener:
             self._full_at = None
             services.context.recovered("room")
         self._welcome(Client(services, sock, peer))
+
+    def _take_connection(self) -> tuple[socket.SocketType, Any]:
+        # The public `accept` spends more time on its wrapper and enums than the kernel does.
+        fd, peer = self._socket._accept()  # type: ignore[attr-defined]
+        sock = socket.SocketType(self._family, socket.SOCK_STREAM, 0, fd)
+        sock.setblocking(False)
+        return sock, peer
 
     def _welcome(self, client: Client) -> None:
         if client.is_remote:
@@ -128,13 +137,12 @@ class Listener:
             self._spare.close()
             self._spare = None
         try:
-            sock, _ = self._socket.accept()
+            sock, _ = self._take_connection()
         except OSError:
             # The socket stays ready, so watching it would spin.
             self._loop.remove_reader(self._socket.fileno())
             self._loop.call_later(RETRY_SECONDS, self._listen)
         else:
-            sock.setblocking(False)
             _turn_away(sock, text)
             self._listen()
 
@@ -143,8 +151,8 @@ class Listener:
         self._services.context.fault(text, topic="room")
 
 
-def _turn_away(sock: socket.socket, text: str) -> None:
-    with sock, suppress(OSError):
+def _turn_away(sock: socket.SocketType, text: str) -> None:
+    with closing(sock), suppress(OSError):
         opening = b""
         with suppress(BlockingIOError):
             opening = sock.recv(HEAD_READ_BYTES)

@@ -5,16 +5,18 @@ from hmac import compare_digest
 from urllib.parse import unquote_to_bytes
 
 
-def read_basic(field: bytes | None) -> tuple[bytes, bytes | None]:
-    """The user name and password in a Proxy-Authorization field. Any other scheme gives neither."""
-    scheme, _, encoded = (field or b"").partition(b" ")
+def read_basic(field: bytes | None) -> tuple[str | None, bytes | None]:
+    """The app and the password in a Proxy-Authorization field. Any other scheme gives neither."""
+    if not field:
+        return None, None
+    scheme, _, encoded = field.partition(b" ")
     if scheme.lower() != b"basic":
-        return b"", None
+        return None, None
     try:
         user, _, password = binascii.a2b_base64(encoded).partition(b":")
     except binascii.Error:
-        return b"", None
-    return user, password
+        return None, None
+    return app_name(user), password
 
 
 def password_fits(expected: str | None, given: bytes | None) -> bool:

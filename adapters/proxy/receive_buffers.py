@@ -14,7 +14,7 @@ KERNEL_DOUBLES = sys.platform == "linux"
 class ReceiveBuffer:
     __slots__ = ("_shrunk", "_socket")
 
-    def __init__(self, sock: socket.socket) -> None:
+    def __init__(self, sock: socket.SocketType) -> None:
         self._socket = sock
         self._shrunk = False
 

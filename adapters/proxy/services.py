@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from adapters.host.owners import Identifier
 from adapters.proxy.addresses import Address, literal_address
+from adapters.proxy.departures import Departures
 from adapters.proxy.meters import Meters
 from adapters.proxy.resolver import Resolver
 from adapters.proxy.wires import Switchboard
@@ -19,6 +20,7 @@ class Services:
         self.host = host
         self.port = port
         self.board = Switchboard()
+        self.departures = Departures(self.board.loop)
         self.meters = Meters(context)
         self.resolver = Resolver(context)
         self.clients: set[Client] = set()

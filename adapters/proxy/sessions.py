@@ -5,7 +5,7 @@ from functools import partial
 from adapters.proxy import socks
 from adapters.proxy.clients import Client, Upstream
 from adapters.proxy.exchanges import Exchange
-from adapters.proxy.heads import REQUEST_OPENING, HeadBuffer, Request
+from adapters.proxy.heads import REQUEST_OPENING, HeadBuffer, Request, read_request
 from adapters.proxy.logins import app_name, password_fits, read_basic
 from adapters.proxy.problems import Cause, Problem
 from adapters.proxy.reaching import connect, reach
@@ -81,7 +81,7 @@ class HttpSession:
         data = client.wire.read(HEAD_READ_BYTES)
         try:
             found = self._heads.feed(data) if data else None
-            request = found and Request(found[0])
+            request = found and read_request(found[0])
         except Problem as problem:
             self._refuse(None, problem)
             return
@@ -106,7 +106,7 @@ class HttpSession:
 
     async def _serve(self, request: Request) -> None:
         client = self._client
-        user, password = read_basic(request.values.get(b"proxy-authorization"))
+        app, password = read_basic(request.values.get(b"proxy-authorization"))
         if not password_fits(client.services.context.config.proxy.password, password):
             text = "Give the app as the user name, and the password from [proxy]."
             self._refuse(request, Problem(Cause.PASSWORD_NEEDED, text))
@@ -118,7 +118,7 @@ class HttpSession:
         if idle and not _can_reuse(idle, request):
             client.drop_upstream()
         try:
-            upstream = await reach(client, request.host, request.port, app_name(user))
+            upstream = await reach(client, request.host, request.port, app)
         except Problem as problem:
             self._refuse(request, problem)
             return

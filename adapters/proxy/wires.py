@@ -64,7 +64,7 @@ class Wire:
     )
 
     def __init__(
-        self, sock: socket.socket, board: Switchboard, on_bug: Callable[[Exception], object]
+        self, sock: socket.SocketType, board: Switchboard, on_bug: Callable[[Exception], object]
     ) -> None:
         self.socket = sock
         self.unread = b""
@@ -161,8 +161,10 @@ class Wire:
         self._poll_for(self._events | WRITABLE)
 
     def close_sending_half(self) -> None:
-        with suppress(OSError):
+        try:  # noqa: SIM105 (every tunnel passes here, and `suppress` costs as much as the call)
             self.socket.shutdown(socket.SHUT_WR)
+        except OSError:
+            pass
 
     def close(self, reset: bool = False) -> None:
         if self._events:

@@ -88,7 +88,7 @@ def test_a_blocked_app_is_refused_except_during_a_pause(driver):
 
 def test_on_an_unmetered_link_nothing_is_restricted_or_counted(driver):
     driver.start({**BLOCKED, "links": {"home": {"match": ["*"], "metered": False}}})
-    if not driver.daemon.status()["link"]["interfaces"]:
+    if driver.daemon.status()["link"]["name"] != "home":
         unavailable("there is no default route, so no link to call unmetered")
     assert finished(driver.fetch("backup", 2_000_000)).intact
     assert used_bytes(driver, "backup") == 0

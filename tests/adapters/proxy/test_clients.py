@@ -45,7 +45,13 @@ def test_pip_downloads_a_wheel(proxy, secure, tmp_path):
         )
         wheel.writestr("sample-1.dist-info/WHEEL", "Wheel-Version: 1.0")
         wheel.writestr("sample.bin", content(300_000))
-    options = ["download", "--isolated", "--no-index", "--no-cache-dir", "--disable-pip-version-check"]
+    options = [
+        "download",
+        "--isolated",
+        "--no-index",
+        "--no-cache-dir",
+        "--disable-pip-version-check",
+    ]
     options += ["--trusted-host", secure.authority, "-d", tmp_path]
     through = f"http://wheels:x@127.0.0.1:{proxy.proxy_port}"
     run(sys.executable, "-m", "pip", *options, secure.url(f"/files/{name}"), https_proxy=through)
@@ -77,7 +83,13 @@ def test_chromium_loads_a_page_over_http_and_socks(start_daemon, network, tmp_pa
     script = "fetch('/bytes/400000').then(r => r.blob()).then(b => document.title = b.size + '!')"
     (tmp_path / "page.html").write_text(f"<html><script>{script}</script></html>")
     daemon = start_daemon(prefix=near.prefix)
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--dump-dom", "--virtual-time-budget=20000"]
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--dump-dom",
+        "--virtual-time-budget=20000",
+    ]
     for scheme in ("http", "socks5"):
         through = f"--proxy-server={scheme}://127.0.0.1:{daemon.proxy_port}"
         profile = f"--user-data-dir={tmp_path / scheme}"

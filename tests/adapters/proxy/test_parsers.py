@@ -90,5 +90,4 @@ def test_a_chunked_body_ends_at_the_right_byte_however_it_is_cut(chunks, cuts):
 
 @given(st.binary(max_size=30))
 def test_any_login_gives_a_name_or_none(data):
-    for user in (data, read_basic(b"Basic " + data)[0]):
-        assert app_name(user) != ""
+    assert "" not in (app_name(data), read_basic(b"Basic " + data)[0])
