@@ -101,6 +101,8 @@ class Tariff:
 
     def spares_bundle(self, at: float) -> bool:
         """Whether `at` lies in the free hours, or in those of an extra volume."""
+        if self.prices.charges and not self.price_at(at):
+            return True
         windows = (self.free_hours, *(volume.hours for volume in self.volumes))
         return any(hours.covers(self.calendar, at) for hours in windows if hours)
 

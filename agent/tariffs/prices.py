@@ -19,6 +19,8 @@ class PriceCurve:
     ) -> None:
         self.daily = sorted(daily)
         self.dated = sorted(dated)
+        self.charges = any(price for _, price in (*self.daily, *self.dated))
+        """Some price is above zero, so that a zero marks free hours."""
         self._dated_end = -math.inf
         if self.dated:
             last = self.dated[-1][0]

@@ -46,11 +46,12 @@ def terms_at(tariff: Tariff, market: Market, period: Span, at: float) -> Terms:
         if (tariff.renews or tariff.validity.covers(at))
         and (volume.hours is None or volume.hours.covers(calendar, at))
     )
+    in_free_hours = tariff.free_hours is not None and tariff.free_hours.covers(calendar, at)
     return Terms(
         start=at,
         end=min(changes),
         period=period,
-        free=tariff.free_hours is not None and tariff.free_hours.covers(calendar, at),
+        free=in_free_hours or (tariff.prices.charges and not list_price),
         slot_start=slot.start if slot else at,
         bought_bytes=slot.bought_bytes if slot else 0,
         fillings=fillings,
