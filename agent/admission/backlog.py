@@ -48,9 +48,14 @@ class Wait:
         return self.since is not None and (self.decision.until or 0) > now
 
     @property
+    def stated_bytes(self) -> int:
+        """What is owed, without the guess."""
+        return max(0, self.owed_bytes - self.guessed_bytes)
+
+    @property
     def known_bytes(self) -> int:
         """Held, and of a size that was stated."""
-        return max(0, self.held_bytes - self.guessed_bytes)
+        return min(self.held_bytes, self.stated_bytes)
 
 
 class Backlog:
@@ -66,6 +71,7 @@ class Backlog:
         size = GUESSED_REQUEST_BYTES if request.size is None else request.size
         row = self.books.row(request.app)
         row.demand_bytes += size
+        wait.guessed_bytes += size if request.size is None else 0
         if decision.verdict is Verdict.REFUSE:
             row.refused_bytes += size
             # Only a live client comes back for what it was refused.
@@ -77,7 +83,6 @@ class Backlog:
         wait.held_bytes += size
         wait.held_cost += size / MB * price
         if request.size is None:
-            wait.guessed_bytes += size
             wait.unsized_price_per_mb, wait.released_at = price, -inf
 
     def stalled(self, app: str, foreground: bool | None, decision: Decision, now: float) -> None:
@@ -131,6 +136,7 @@ class Backlog:
             return
         repaid = min(count, wait.owed_bytes)
         wait.owed_bytes -= repaid
+        wait.guessed_bytes = max(0, wait.guessed_bytes - repaid)
         row.demand_bytes += count - repaid
         late = min(repaid, wait.held_bytes)
         cost_then = self._take_held(wait, late)
@@ -172,7 +178,6 @@ class Backlog:
         cost = wait.held_cost * count / wait.held_bytes
         wait.held_bytes -= count
         wait.held_cost -= cost
-        wait.guessed_bytes = min(wait.guessed_bytes, wait.held_bytes)
         return cost
 
     def _burst_price(self, wait: Wait, now: float) -> float | None:

@@ -48,8 +48,8 @@ class Policy:
     def counted(self, tally: Tally, foreground: bool | None, count: int, now: float) -> None:
         """Bytes have moved."""
 
-    def recall(self, history: Callable[[float], Iterable[Usage]], now: float) -> None:
-        """Start afresh from what is stored. `history` gives the rows from an instant on."""
+    def recall(self, history: Callable[[float, float], Iterable[Usage]], now: float) -> None:
+        """Start afresh from what is stored. `history` gives the rows between two instants."""
 
     def learn(self, rows: Iterable[Usage]) -> None:
         """These rows are being added to history."""

@@ -14,6 +14,7 @@ from agent.planning.problem import Array
 from agent.planning.thrift_demand import expected_demand
 from agent.planning.weights import weights_of
 
+FEWEST_DAYS_FOR_A_TAIL = 4
 HIGHEST_QUANTILE = 0.75
 """A week of samples says little about the far tail, and what is bought is paid for."""
 
@@ -70,17 +71,22 @@ def _purchase(inputs: PlanInputs) -> Array:
 def demand_quantile(days: Array, quantiles: Array) -> Array:
     """Each slot's quantile, from one row for each past day.
 
-    The least of n days is undercut once in n + 1 times. Below that there are no samples, and
-    demand is taken to fall from there to zero.
+    The least of n days is undercut once in n + 1 times. Below that there are no samples, so the
+    tail is taken to be a power law, as steep as the way from the median days to the least ones.
+    Steady demand then keeps most of its least day, and bursty demand next to nothing.
     """
     count = len(days)
     if not count:
         return np.zeros(quantiles.size)
-    ordered = np.vstack([np.zeros(quantiles.size), np.sort(days, axis=0)])
-    places = np.arange(count + 1) / (count + 1)
-    return np.array(
-        [np.interp(q, places, one) for q, one in zip(quantiles, ordered.T, strict=True)]
-    )
+    ordered = np.sort(days, axis=0)
+    places = np.arange(1, count + 1) / (count + 1)
+    within = [np.interp(q, places, one) for q, one in zip(quantiles, ordered.T, strict=True)]
+    least, median = ordered[0].sum(), np.median(ordered, axis=0).sum()
+    exponent = 1.0
+    if count >= FEWEST_DAYS_FOR_A_TAIL and least:
+        exponent = np.log(least / median) / np.log(2 * places[0])
+    quantile: Array = np.array(within) * np.minimum(1, quantiles / places[0]) ** exponent
+    return quantile
 
 
 def _cheapest_part(buy: Array, prices: Array, wanted_bytes: float) -> Array:

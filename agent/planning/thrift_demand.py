@@ -15,6 +15,8 @@ from agent.planning.problem import Array
 from agent.tariffs.calendar import DAY, Span
 
 Indices = NDArray[np.int_]
+NEXT_DAY_DISCOUNT = 0.7
+"""The next day's prices are not known. Nothing is bought for work that they might draw away."""
 
 
 class Demand(NamedTuple):
@@ -35,7 +37,7 @@ def expected_demand(inputs: PlanInputs) -> Demand:
     clock = clock_minutes(calendar, today)
     same_time = np.abs(clock_minutes(calendar, eve)[:, None] - clock).argmin(axis=1)
     prices = np.array(inputs.real_time_prices_per_mb)
-    prices = np.concatenate([prices[same_time], prices, prices])
+    prices = np.concatenate([prices[same_time], prices, prices * NEXT_DAY_DISCOUNT])
     foreground, background = _past_days(inputs, apps, sources)
     ahead = np.array([slot.start >= inputs.now for slot in sources])
     held = tabulate(inputs.history, apps, sources, attrgetter("held_bytes")) * ~ahead
@@ -43,6 +45,9 @@ def expected_demand(inputs: PlanInputs) -> Demand:
 
     landed, waiting = np.zeros((foreground.shape[1], prices.size)), np.zeros(prices.size)
     landed[:, : len(sources)] = foreground.sum(axis=0)
+    first_ahead = int((~ahead).sum())
+    # What still waits has passed over every slot up to now.
+    prices[:first_ahead] = np.inf
     targets: dict[int, Indices] = {}
     for row, app in enumerate(apps):
         wishes = inputs.wishes.get(app, NO_WISHES)
@@ -57,7 +62,7 @@ def expected_demand(inputs: PlanInputs) -> Demand:
         counts = ahead & (sure | (target == np.arange(target.size)))
         own, own_waiting = np.zeros_like(landed), np.zeros_like(waiting)
         np.add.at(own.T, target, (background[row] * counts).T)
-        np.add.at(own_waiting, target, _still_waiting(inputs, app, held[row], ahead))
+        np.add.at(own_waiting, target, _still_waiting(inputs, app, held[row], first_ahead))
         most = np.inf if wishes.pin_bytes is None else wishes.pin_bytes
         waiting += np.minimum(own_waiting, most)
         landed += np.minimum(own, np.maximum(most - own_waiting, 0))
@@ -75,13 +80,13 @@ def _targets(prices: Array, sources: int, reach: int) -> Indices:
     return targets
 
 
-def _still_waiting(inputs: PlanInputs, app: str, held: Array, ahead: NDArray[np.bool_]) -> Array:
+def _still_waiting(inputs: PlanInputs, app: str, held: Array, first_ahead: int) -> Array:
     """The waiting bytes by the slot that they came in. The oldest were released first."""
     total = inputs.waiting_bytes.get(app, 0)
     later = held[::-1].cumsum()[::-1] - held
     waiting: Array = np.clip(total - later, 0, held)
     if not held.any():
-        waiting[max(0, int((~ahead).sum()) - 1)] = total
+        waiting[max(0, first_ahead - 1)] = total
     return waiting
 
 

@@ -99,7 +99,7 @@ class Meter:
         books.recall(rows, store.totals(link, *books.day), store.totals(link, *books.period))
         ahead = store.volumes(link, books.slot.end, inf)
         self._stored_until = max((start + seconds for start, seconds, _ in ahead), default=-inf)
-        self.governor.policy.recall(lambda start: store.usage(link, start), now)
+        self.governor.policy.recall(lambda start, end: store.usage(link, start, end), now)
         self.governor.review(now)
 
     def _date_undated(self, now: float) -> None:

@@ -12,6 +12,7 @@ SPREADS_OF_SAFETY = 3.0
 LEAST_CUSHION, MOST_CUSHION = 0.01, 0.025
 """Of the whole, and kept to the last: one foreground download can come at any time."""
 TRUSTED_DAYS = 6.5
+EASING_DAYS = 3.0
 
 
 class Pot(NamedTuple):
@@ -39,15 +40,30 @@ def pot_of(books: Books, now: float) -> Pot | None:
     return Pot(books.period, cap / price * MB, price) if price else None
 
 
-def reserve_bytes(pot: Pot, outlook: Outlook, calendar: Calendar, now: float) -> float:
+class Reserve(NamedTuple):
     """What the foreground may still need. It shrinks with time, which releases the rest."""
+
+    likely_bytes: float
+    """Background work is paced to leave this."""
+    safe_bytes: float
+    """It may never touch this."""
+
+
+def reserve_of(pot: Pot, outlook: Outlook, calendar: Calendar, now: float) -> Reserve:
     if outlook.known_days < 1:
-        return 0.0
+        return Reserve(0.0, 0.0)
     days = _foreground_days(pot.days_left(now), outlook, calendar, now)
     day_margin = SPREADS_OF_SAFETY * outlook.protected_spread
     cushion = min(max(day_margin, LEAST_CUSHION * pot.size_bytes), MOST_CUSHION * pot.size_bytes)
-    reserve = outlook.protected * days + max(day_margin * sqrt(days), cushion)
-    return min(reserve, _even_pace_bytes(pot, outlook, now))
+    expected, most = outlook.protected * days, _even_pace_bytes(pot, outlook, now)
+    margin = max(day_margin * sqrt(days), cushion)
+    return Reserve(min(expected + cushion, most), min(expected + margin, most))
+
+
+def daily_budget(left_bytes: float, reserve: Reserve, days_left: float) -> float:
+    """For background work. It eases off before the safe reserve, so that weights still count."""
+    even = (left_bytes - reserve.likely_bytes) / days_left
+    return max(0.0, min(even, (left_bytes - reserve.safe_bytes) / min(days_left, EASING_DAYS)))
 
 
 def is_short(pot: Pot, left_bytes: float, outlook: Outlook, now: float) -> bool:

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from math import inf
-from statistics import stdev
+from math import inf, sqrt
 from typing import NamedTuple
 
 from agent.admission.records import CORRECTION, Usage
@@ -103,7 +102,10 @@ class Habits:
         whole = [count for start, count in by_day.items() if start < today]
         whole += [0.0] * (int((today - since) // DAY) - len(whole))
         mean = sum(whole) / max(1, len(whole))
-        return max(stdev(whole), LEAST_SPREAD * mean) if len(whole) > 2 else 2 * LEAST_SPREAD * mean
+        if len(whole) < 3:
+            return 2 * LEAST_SPREAD * mean
+        variance = sum((count - mean) ** 2 for count in whole) / (len(whole) - 1)
+        return max(sqrt(variance), LEAST_SPREAD * mean)
 
     def _forget(self, now: float) -> None:
         old = [start for start in self._days if start < now - REMEMBERED_SECONDS]

@@ -21,7 +21,7 @@ from agent.admission.pacing import admission_probability
 from agent.admission.policy import Policy
 from agent.admission.records import BOOKKEEPING_APPS, AppBounds, Usage
 from agent.admission.thrift import wording
-from agent.admission.thrift.budget import pot_of, reserve_bytes
+from agent.admission.thrift.budget import pot_of, reserve_of
 from agent.admission.thrift.delays import delay_of, shipped_delay
 from agent.admission.thrift.habits import REMEMBERED_SECONDS, Habits
 from agent.admission.thrift.ration import Purse, Ration
@@ -32,14 +32,13 @@ from agent.tariffs.calendar import DAY, HOUR
 
 RELEASE_SPREAD_SECONDS = 20.0
 """Work that waited for the same time starts within so many seconds of it, not all at once."""
-DRAWS_PER_SLOT = 20
+DRAWS_PER_SLOT = 12
 LAST_CALL = 0.9
 """From here on in a slot, what was bought for it and is still unused goes to whoever asks."""
 NO_BOUNDS = AppBounds()
 
 NOT_KNOWN = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "it may be in the foreground")
-CHEAPEST_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "it has waited for this time")
-LAPSING_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "it uses bought volume about to lapse")
+CHEAPEST_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "its wait is over")
 
 
 class Thrift(Policy):
@@ -66,18 +65,20 @@ class Thrift(Policy):
         self._paced.clear()
         self._turns.forget_old(now)
 
-    def recall(self, history: Callable[[float], Iterable[Usage]], now: float) -> None:
+    def recall(self, history: Callable[[float, float], Iterable[Usage]], now: float) -> None:
         self._ration.habits = Habits(self.books.calendar)
         self._ration.invalidate(outlook=True)
-        self.learn(history(now - REMEMBERED_SECONDS))
+        if self._has_to_last():
+            # A day at a time: with short slots, two weeks of rows would not fit the daemon.
+            for back in range(REMEMBERED_SECONDS, -1, -DAY):
+                self.learn(history(now - back, now - back + DAY))
 
     def learn(self, rows: Iterable[Usage]) -> None:
-        account, habits = self.books.account, self._ration.habits
-        if not account.tariff.volumes and self.books.rules.spending_cap is None:
+        if not self._has_to_last():
             return
         for row in rows:
             is_free = row.foreground_bytes and row.seconds <= HOUR and self._is_free(row.start)
-            habits.add(row, bool(is_free))
+            self._ration.habits.add(row, bool(is_free))
 
     def allowance_bytes(self, app: str) -> int | None:
         """Only the user's own upper bounds. The foreground is not held to a share of the month."""
@@ -96,9 +97,12 @@ class Thrift(Policy):
             return NOT_KNOWN
         since = self._turns.since(request, now)
         quote = self.books.account.quote(now)
-        decision = self._timing(tally, request, since, quote, now)
-        if decision.verdict is Verdict.ADMIT:
-            decision = self._rationing(tally, request, since, quote, now) or decision
+        decision = (
+            self._price_hold(tally, request, since, quote, now)
+            or self._turn_hold(tally, request, since, now)
+            or self._ration_hold(tally, request, since, quote, now)
+            or (CHEAPEST_NOW if since < now else UNRESTRICTED)
+        )
         if not request.distinct:
             self._turns.note(tally.app, decision, since, self.books.slot.end, now)
         return decision
@@ -107,7 +111,7 @@ class Thrift(Policy):
         if not self._is_background(tally, foreground):
             return False
         request, quote = Request(tally.app, foreground), self.books.account.quote(now)
-        if not self._timing(tally, request, self._turns.since(request, now), quote, now).admitted:
+        if self._price_hold(tally, request, self._turns.since(request, now), quote, now):
             return True
         return self._room_bytes(tally, quote, now) <= 0
 
@@ -140,35 +144,37 @@ class Thrift(Policy):
         pot = pot_of(self.books, at)
         if pot is None:
             return 0
-        return int(reserve_bytes(pot, self._ration.outlook(now), self.books.calendar, at))
+        return int(reserve_of(pot, self._ration.outlook(now), self.books.calendar, at).safe_bytes)
 
     def release(self, app: str, now: float) -> None:
         self._turns.release(app, now)
 
-    def _timing(
+    def _price_hold(
         self, tally: Tally, request: Request, since: float, quote: Quote, now: float
-    ) -> Decision:
-        """Hold for the cheapest time within the app's delay."""
+    ) -> Decision | None:
+        """None if no time within the app's delay is cheaper."""
         books, app = self.books, tally.app
         deadline, rank = since + self._delay(app), rank_of(books.account, quote, now)
-        asked_at = now if request.since is None else request.since
-        if self._turns.is_open(app, now):
-            if request.since is None or self._turns.is_released(app, now):
-                return CHEAPEST_NOW
-        elif step := self._timeline.cheaper(rank, now, deadline):
-            lapsing = books.slot_progress(now) >= LAST_CALL
-            if lapsing and (request.size or inf) <= quote.prepaid_bytes:
-                return LAPSING_NOW
-            if not self._overflows(tally, rank, deadline, now):
-                text = wording.cheaper_later(books.account.tariff, step, rank, now)
-                until = min(step.start + self._offset(app, asked_at), deadline)
-                return Decision(Verdict.HOLD, Reason.CHEAPER_LATER, text, until)
-        if asked_at < books.slot.start and tally.allowance_bytes is None:
-            # The daemon wakes all that wait as a slot begins.
-            turn = min(books.slot.start + self._offset(app, asked_at), deadline)
-            if now < turn:
-                return Decision(Verdict.HOLD, Reason.CHEAPER_LATER, wording.IN_TURN, turn)
-        return CHEAPEST_NOW if since < now else UNRESTRICTED
+        step = self._timeline.cheaper(rank, now, deadline)
+        if not step or self._turns.is_open(app, now) or self._overflows(tally, rank, deadline, now):
+            return None
+        if (request.size or inf) <= quote.prepaid_bytes and books.slot_progress(now) >= LAST_CALL:
+            return None
+        text = wording.cheaper_later(books.account.tariff, step, rank, now)
+        offset = self._offset(app, now if request.since is None else request.since)
+        return Decision(
+            Verdict.HOLD, Reason.CHEAPER_LATER, text, min(step.start + offset, deadline)
+        )
+
+    def _turn_hold(
+        self, tally: Tally, request: Request, since: float, now: float
+    ) -> Decision | None:
+        """The daemon wakes all that wait as a slot begins. They go one by one."""
+        start = self.books.slot.start
+        if request.since is None or request.since >= start:
+            return None
+        turn = min(start + self._offset(tally.app, request.since), since + self._delay(tally.app))
+        return Decision(Verdict.HOLD, Reason.PACED, wording.IN_TURN, turn) if now < turn else None
 
     def _offset(self, app: str, asked_at: float) -> float:
         """The same for a request each time it asks."""
@@ -184,7 +190,7 @@ class Thrift(Policy):
         cheaper = self._timeline.seconds_below(rank, now, deadline)
         return wait.owed_bytes > pin * -(-cheaper // slot_seconds)
 
-    def _rationing(
+    def _ration_hold(
         self, tally: Tally, request: Request, since: float, quote: Quote, now: float
     ) -> Decision | None:
         """None if the bundle or the spending cap has room for the request."""
@@ -252,6 +258,9 @@ class Thrift(Policy):
         if foreground is None:
             return tally.rules.max_delay is not None or shipped_delay(tally.app) is not None
         return not foreground
+
+    def _has_to_last(self) -> bool:
+        return bool(self.books.account.tariff.volumes) or self.books.rules.spending_cap is not None
 
     def _can_hold(self, app: str) -> bool:
         return app not in self._out_of_reach

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from agent.admission.books import Books
-from agent.admission.thrift.budget import Pot, is_short, pot_of, reserve_bytes
+from agent.admission.thrift.budget import Pot, daily_budget, is_short, pot_of, reserve_of
 from agent.admission.thrift.habits import Habits, Outlook
 from agent.admission.thrift.shares import day_weights, share_out
 from agent.tariffs.account import Quote
@@ -45,7 +45,7 @@ class Ration:
         self.purses: dict[str, Purse] = {}
         """Empty unless the pot is short."""
         self.overdraft_bytes = 0.0
-        self.reserve_bytes = 0.0
+        self._reserve_bytes = 0.0
         self._can_hold, self._paid_share = can_hold, paid_share
         self._outlook: Outlook | None = None
         self._outlook_at = self._filled_until = -inf
@@ -70,10 +70,13 @@ class Ration:
         if pot.mean_price_per_mb and outlook.known_days < 1:
             self.pot = None
             return
-        self.reserve_bytes = reserve_bytes(pot, outlook, self.books.calendar, now)
+        reserve = reserve_of(pot, outlook, self.books.calendar, now)
+        self._reserve_bytes = reserve.safe_bytes
         left = self._left_bytes(pot, now)
         if is_short(pot, left, outlook, now):
-            self._fill_purses(max(0.0, left - self.reserve_bytes), pot.days_left(now), now)
+            days = max(pot.days_left(now), self.books.slot.seconds / DAY)
+            spare = max(0.0, left - reserve.safe_bytes)
+            self._fill_purses(daily_budget(left, reserve, days), spare, now)
         else:
             self.purses = {}
 
@@ -91,7 +94,7 @@ class Ration:
         pot = self.pot
         if pot is None or not self._costs_something(quote):
             return inf
-        spare = self._left_bytes(pot, now) - self.reserve_bytes
+        spare = self._left_bytes(pot, now) - self._reserve_bytes
         if pot.mean_price_per_mb:
             return spare * min(1.0, pot.mean_price_per_mb / quote.excess_per_mb)
         return spare
@@ -114,14 +117,13 @@ class Ration:
         # With the bundle gone, there may be the rest of a top-up block.
         return account.balance(now).left_bytes or account.quote(now).volume_bytes or 0
 
-    def _fill_purses(self, spare_bytes: float, days_left: float, now: float) -> None:
+    def _fill_purses(self, budget: float, spare_bytes: float, now: float) -> None:
         slot, first_seen = self.books.slot, self.habits.first_seen
         demands = {
             app: demand
             for app, demand in self.outlook(now).background.items()
             if demand and first_seen.get(app, now) <= now - DAY
         }
-        budget = spare_bytes / max(days_left, slot.seconds / DAY)
         since = self._filled_until if self.purses else slot.end - HOUR
         days = min(max(slot.end - since, 0.0) / DAY, 1.0)
         self._filled_until = slot.end

@@ -66,7 +66,9 @@ class Clients:
             queue = self._queues[waiter]
             while queue:
                 job = heapq.heappop(queue)
-                if self._park(job, self._attempt(job, now), now):
+                if job.deadline < now:
+                    self._give_up(job, is_counted=True)
+                elif self._park(job, self._attempt(job, now), now):
                     break
 
     def _attempt(self, job: Job, now: float, *, is_new: bool = False) -> Decision | None:
@@ -134,7 +136,7 @@ class Clients:
         if decision is None:
             return False
         until = decision.until if decision.until and decision.until > now else None
-        due = min(until or now + SHORTEST_RETRY_SECONDS, job.deadline)
+        due = until or now + SHORTEST_RETRY_SECONDS
         if decision.reason is Reason.CHEAPER_LATER:
             heapq.heappush(self._alarms, (due, job.number, job))
             return False

@@ -11,6 +11,7 @@ from msgspec import structs
 
 from agent.admission.governor import Governor
 from agent.admission.policies import POLICIES
+from agent.admission.records import Usage
 from agent.admission.rules import Rules
 from agent.config.rules import build_rules
 from agent.planning.day import plan_day
@@ -55,7 +56,7 @@ class Run:
         self._score = Score()
         self._clients = Clients(scenario, self._governor, self._score)
         self._history = deque(scenario.warmup_history())
-        self._governor.policy.recall(lambda since: self._history, start)
+        self._governor.policy.recall(self._rows_between, start)
         self._weights: dict[str, list[float]] = {}
         self._day = Span(start, start)
         self._prices_due = inf
@@ -71,6 +72,9 @@ class Run:
         self._ring_until(self._scenario.horizon)
         self._settle()
         return self._score
+
+    def _rows_between(self, start: float, end: float) -> list[Usage]:
+        return [row for row in self._history if start <= row.start < end]
 
     def _ring_until(self, end: float) -> None:
         while (due := self._clients.next_alarm) <= end:

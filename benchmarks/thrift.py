@@ -1,0 +1,190 @@
+"""The thrift policy against its goals, on seeds and price curves that it was not tuned on.
+
+Seeds below 1000 were used for tuning, and are not used here.
+"""
+
+import os
+import time
+import tracemalloc
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from random import Random
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from agent.config.loading import parse_config
+from agent.config.tariff_building import build_tariff
+from agent.formats.traces import TraceRow, read_trace
+from agent.simulation.replay.run import replay
+from agent.simulation.replay.scenario import Scenario
+from agent.simulation.workload import STAND_IN_PRICES, Workload
+from agent.tariffs.calendar import DAY, HOUR, MB
+from benchmarks.figures import Figure
+
+JUNE = datetime(2026, 6, 1, tzinfo=UTC).timestamp()
+MARKET = 'prices = "prices.csv"\nreal_time_markup = 1.05'
+
+
+def workload(seed: int, days: int = 30, warmup_days: int = 7) -> list[TraceRow]:
+    """The paper's five apps. The scored days start with June, and with its billing period."""
+    return list(Workload(seed).requests(JUNE - warmup_days * DAY, JUNE + days * DAY))
+
+
+def scored_bytes(trace: list[TraceRow]) -> int:
+    return sum(row.bytes for row in trace if row.at >= JUNE)
+
+
+def daily_prices(by_hour: list[float]) -> str:
+    return "start,price_per_mb\n" + "".join(f"{h:02}:00,{p}\n" for h, p in enumerate(by_hour))
+
+
+def stand_in() -> list[float]:
+    return [float(line[6:]) for line in STAND_IN_PRICES.read_text().split()[1:]]
+
+
+def shifting_prices(seed: int, days: int = 32) -> str:
+    """The stand-in curve, turned by some hours, and with other noise on every day."""
+    random, curve = Random(seed), stand_in()
+    turn, start = random.randrange(24), datetime.fromtimestamp(JUNE, UTC)
+    return "start,price_per_mb\n" + "".join(
+        f"{(start + timedelta(hours=hour)).isoformat()},"
+        f"{curve[(hour + turn) % 24] * random.uniform(0.8, 1.25):.6f}\n"
+        for hour in range(days * 24)
+    )
+
+
+def bundle(size_bytes: float) -> str:
+    return f"[tariff.bundle]\nsize = {int(size_bytes)}\nprice = 15\noverage_per_mb = 27.648"
+
+
+def replayed(
+    trace: list[TraceRow],
+    tariff: str,
+    prices: str | None = None,
+    max_delay: str = "6h",
+    warmup_days: int = 7,
+    policy: str = "thrift",
+) -> dict[str, Any]:
+    """`tariff` is the body of [tariff], and may go on with further tables."""
+    text = f'[agent]\ntimezone = "UTC"\nmax_delay = "{max_delay}"\n[tariff]\n{tariff}'
+    with TemporaryDirectory() as folder:
+        Path(folder, "prices.csv").write_text(prices or daily_prices(stand_in()))
+        config = parse_config(text, Path(folder, "config.toml"))
+        return replay(Scenario(config, build_tariff(config), trace, warmup_days), [policy])[0]
+
+
+def free_night() -> str:
+    return daily_prices([0 if 2 <= hour < 6 else 0.01 for hour in range(24)])
+
+
+def background_bytes(trace: list[TraceRow]) -> int:
+    return scored_bytes([row for row in trace if not row.foreground])
+
+
+def follows_weights(result: dict[str, Any]) -> bool:
+    """Whether an app of clearly higher weight got more of its background demand."""
+    return all(
+        high["background_served_share"] > low["background_served_share"]
+        for high in result["apps"]
+        for low in result["apps"]
+        if high["weight"] > 1.25 * low["weight"]
+    )
+
+
+def with_newcomer(trace: list[TraceRow], day: int) -> list[TraceRow]:
+    """An app that was never seen fetches 24 MB in the course of that day."""
+    start = JUNE + (day - 1) * DAY
+    return sorted(trace + [TraceRow(start + hour * HOUR, "new", MB, False) for hour in range(24)])
+
+
+def _figure(name: str, values: list[float], **goal: float) -> Figure:
+    """The worst of the runs."""
+    worst = max(values) if "at_most" in goal else min(values)
+    return Figure(name, worst, "", ", ".join(f"{value:.4f}" for value in values), **goal)
+
+
+def _market() -> Iterator[Figure]:
+    runs = [replayed(workload(seed), MARKET) for seed in (1001, 1002)]
+    runs += [replayed(workload(seed), MARKET, shifting_prices(seed)) for seed in (1003, 1004)]
+    ratios = [run["bill"] / run["seer_bill"] for run in runs]
+    yield _figure("market: bill over the seer's", ratios, at_most=1.04)
+    yield _figure("market: served", [run["served_share"] for run in runs], at_least=0.99)
+    front = [run["foreground_served_share"] for run in runs]
+    yield _figure("market: foreground served", front, at_least=1)
+
+
+def _phone() -> Iterator[Figure]:
+    if folder := os.environ.get("DATATHRIFT_TEST_DATA"):
+        run = replayed(read_trace(Path(folder, "android-phone.csv"), UTC), MARKET)
+        yield _figure(
+            "phone: bill over pay-as-you-go", [run["bill"] / run["payg_bill"]], at_most=0.89
+        )
+        yield _figure("phone: served", [run["served_share"]], at_least=0.99)
+
+
+def _short_bundle() -> Iterator[Figure]:
+    """Three periods, of 30, 31 and 31 days, each asked for twice its bundle."""
+    trace = workload(1005, days=92)
+    size = scored_bytes(trace) / 6
+    run = replayed(trace, bundle(size))
+    june = replayed([row for row in trace if row.at < JUNE + 30 * DAY], bundle(size))
+    yield _figure("short bundle: overage", [june["bill"] - 15, run["bill"] - 45], at_most=0)
+    used = [june["served_bytes"] / size, run["served_bytes"] / size / 3]
+    yield _figure("short bundle: used", used, at_least=0.95)
+    front = [one["foreground_served_share"] for one in (june, run)]
+    yield _figure("short bundle: foreground served", front, at_least=1)
+    ordered = [float(follows_weights(one)) for one in (june, run)]
+    yield _figure("short bundle: shares follow weights", ordered, at_least=1)
+    later = (run["served_bytes"] - june["served_bytes"]) / 2 / june["served_bytes"]
+    yield _figure("92 days: served in later periods over the first", [later], at_least=0.98)
+
+
+def _unhindered() -> Iterator[Figure]:
+    trace = workload(1006)
+    ample = "price_per_mb = 0.01\n" + bundle(2 * scored_bytes(trace))
+    fresh = with_newcomer([row for row in trace if row.at >= JUNE], day=20)
+    for name, run in (
+        ("ample bundle", replayed(trace, ample)),
+        ("no history, a new app on day 20", replayed(fresh, ample, warmup_days=0)),
+    ):
+        hindered = run["held_bytes"] + run["demand_bytes"] - run["served_bytes"]
+        yield Figure(f"{name}: held or refused", hindered, "B", at_most=0)
+
+
+def _free_night() -> Iterator[Figure]:
+    trace = workload(1007)
+    tariffs = ['prices = "prices.csv"\n' + rest for rest in ("", bundle(scored_bytes(trace) / 2))]
+    runs = [replayed(trace, tariff, free_night(), "24h") for tariff in tariffs]
+    free = [run["free_background_bytes"] / background_bytes(trace) for run in runs]
+    yield _figure("free night: background that goes free", free, at_least=0.95)
+
+
+def _growth() -> Iterator[Figure]:
+    """Linear growth would give 1."""
+    costs = []
+    for days in (10, 60):
+        trace = workload(1008, days)
+        began = time.process_time()
+        replayed(trace, MARKET)
+        costs.append((time.process_time() - began) / sum(row.at >= JUNE for row in trace))
+    detail = f"{costs[0] * 1e6:.0f} us over 10 days, {costs[1] * 1e6:.0f} us over 60"
+    yield Figure(
+        "replay: CPU per request, long over short", costs[1] / costs[0], "", detail, at_most=1.5
+    )
+    peaks = []
+    for days in (4, 16):
+        trace = workload(1008, days, warmup_days=0)
+        tracemalloc.start()
+        replayed(trace, MARKET, warmup_days=0)
+        peaks.append(tracemalloc.get_traced_memory()[1] / len(trace))
+        tracemalloc.stop()
+    detail = f"{peaks[0]:.0f} B over 4 days, {peaks[1]:.0f} B over 16"
+    yield Figure(
+        "replay: memory per request, long over short", peaks[1] / peaks[0], "", detail, at_most=1.5
+    )
+
+
+def measure() -> list[Figure]:
+    cases = (_market, _phone, _short_bundle, _unhindered, _free_night, _growth)
+    return [figure for case in cases for figure in case()]
