@@ -29,7 +29,7 @@ async def serve(context: Context) -> None:
             stack.callback(tree.close)
         if own is None:
             context.fault(
-                "the daemon has no cgroup of its own, so it leaves all of its user's traffic alone. "
+                "the daemon has no cgroup of its own, so it leaves its user's traffic alone. "
                 "Run it as the system service.",
                 "cgroup",
             )

@@ -14,7 +14,7 @@ from adapters.kernel.ruleset import (
 )
 
 ENDLESS_BYTES = 1 << 60
-COUNTERS = ("passed", "lost", "large")
+COUNTERS = ("passed", "lost", "large4_", "large6_")
 
 
 class Stance(NamedTuple):
@@ -99,7 +99,8 @@ def _app_chain(number: int, stance: Stance, bell_group: int) -> str:
     tag = flow_tag(number)
     lines = [
         f"meta priority {tag} meta priority set none",
-        f"update @flows {{ ct id : {tag} }}",
+        # Large packets come with small acknowledgements, which keep the entry alive for less.
+        f"meta length <= {USUAL_MTU} update @flows {{ ct id : {tag} }}",
         f"quota name ring{number} {ring(bell_group, number, 2 if stance.closed else 50)}",
     ]
     if stance.closed:
@@ -108,7 +109,8 @@ def _app_chain(number: int, stance: Stance, bell_group: int) -> str:
         lines.append("jump reset_fresh")
     lines += [
         f"quota name room{number} jump over{number}",
-        f"meta length > {USUAL_MTU} counter name large{number}",
-        f"counter name passed{number} accept",
+        f"counter name passed{number} meta length <= {USUAL_MTU} accept",
+        f"meta nfproto ipv4 counter name large4_{number} accept",
+        f"counter name large6_{number} accept",
     ]
     return rules(chain_of(number), lines)

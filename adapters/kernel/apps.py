@@ -2,20 +2,21 @@
 
 import itertools
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 from adapters.kernel import app_rules
 from adapters.kernel.app_rules import Quotas, Stance
 from adapters.kernel.leasing import Leaseholder
-from adapters.kernel.readings import Count
-from adapters.kernel.segments import Segments, since
+from adapters.kernel.segments import LargePackets, Segments
 from adapters.kernel.table import Table
 from agent.admission.owners import Owner
 from agent.service.gate import FURTHER_APPS, Gate
 
 MOST_APPS = 1000
 LARGEST_NUMBER = 0xFFFF
+SECONDS_PER_ACTIVE_APP = 0.02
+"""The more are active, the more seldom each is read, so that reading costs the same."""
 LINGER_SECONDS = 300.0
 """A connection can outlast its unit. So long after its last packet, the unit's app is removed."""
 
@@ -25,9 +26,9 @@ class App:
     number: int
     holder: Leaseholder
     stance: Stance
+    large: LargePackets
     passed_bytes: int = 0
     lost_bytes: int = 0
-    large: Count = field(default_factory=Count)
 
 
 class Apps:
@@ -42,6 +43,7 @@ class Apps:
         self._polled: set[int] = set()
         self._rung: set[int] = set()
         self._changed: set[int] = set()
+        self._count_all_at = 0.0
 
     @property
     def at_rest(self) -> bool:
@@ -55,7 +57,8 @@ class Apps:
         if name not in self.by_name:
             number = next(one for one in self._numbers if one not in self._by_number)
             holder = Leaseholder(self._gate, owner, partial(self.reconsider, [number]), now)
-            app = App(number, holder, holder.resting_stance(now))
+            large = LargePackets(self._table.readings, number)
+            app = App(number, holder, holder.resting_stance(now), large)
             self.by_name[name] = self._by_number[number] = app
             self._table.change(app_rules.add_app(number, app.stance, self._table.bell.group))
         return self.by_name[name]
@@ -95,7 +98,11 @@ class Apps:
             due |= {n for n in self._polled if self._by_number[n].holder.is_due(now)}
         # Quotas are read before counters, so that bytes in between shorten a lease, not extend it.
         quotas = {number: self._quotas(number) for number in due}
-        if counted := (due | self._polled) if poll else due:
+        counted = set(due)
+        if poll and now >= self._count_all_at:
+            counted |= self._polled
+            self._count_all_at = now + SECONDS_PER_ACTIVE_APP * len(self._polled)
+        if counted:
             self.segments.measure()
         for number in counted:
             app = self._by_number[number]
@@ -121,8 +128,10 @@ class Apps:
     def _decide(self, app: App, quotas: Quotas, rang: bool, changed: bool, now: float) -> None:
         self._polled.add(app.number)
         old = app.stance
-        ran_out = quotas.room.depleted and old.room_bytes > 0
-        app.stance = new = app.holder.decide(now, rang=rang, changed=changed, ran_out=ran_out)
+        spent = old.room_bytes if quotas.room.depleted else 0
+        app.stance = new = app.holder.decide(
+            now, rang=rang, changed=changed, spent_quota_bytes=spent
+        )
         if new.closed and not old.closed:
             self.reconsider()  # The limit that it has met may be one that all share.
         if new != old or 0 < new.room_bytes < app_rules.ENDLESS_BYTES:
@@ -145,8 +154,7 @@ class Apps:
         app.passed_bytes += passed
         app.lost_bytes += lost
         if passed:
-            earlier, app.large = app.large, read(f"large{app.number}")
-            passed += self.segments.header_bytes(since(app.large, earlier))
+            passed += round(app.large.read_hidden()[1] * self.segments.hidden_share)
         if passed or lost:
             app.holder.count(passed, lost, now)
         return bool(passed or lost)

@@ -43,7 +43,7 @@ class Bell:
 
     def drain(self) -> set[int] | None:
         """The numbers that rang. None: so many did that some were lost."""
-        numbers = set()
+        numbers: set[int] = set()
         complete = True
         while True:
             try:

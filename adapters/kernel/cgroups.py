@@ -92,7 +92,7 @@ def move(pid: int, folder: Path) -> None:
 
 @contextmanager
 def own_cgroup(root: Path) -> Iterator[Cgroup | None]:
-    """A group that holds only the daemon, by which its own traffic is known. None if it has none."""
+    """A group that holds only the daemon, by which its traffic is known. None if it has none."""
     path = cgroup_of("self")
     folder = folder_of(root, path)
     if path.endswith(OWN_GROUP) or (path.strip("/") and _holds_only_us(folder)):

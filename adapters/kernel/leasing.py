@@ -8,7 +8,7 @@ from collections.abc import Callable
 from math import inf
 
 from adapters.kernel.app_rules import ENDLESS_BYTES, Stance
-from adapters.kernel.ruleset import FRESH_SECONDS
+from adapters.kernel.ruleset import FRESH_SECONDS, USUAL_MTU
 from agent.admission.decisions import Reason
 from agent.admission.owners import Owner
 from agent.service.gate import Gate
@@ -21,7 +21,7 @@ SMALLEST_LEASE_BYTES = 256_000
 FIRST_LEASE_SHARE = 1 / 256
 """Of the distance to the nearest limit. It is small, as that limit may be shared by all apps."""
 LARGEST_PACKET_BYTES = 66_000
-"""With segmentation offload. A smaller quota might never let one through."""
+"""With segmentation offload."""
 BURST_SECONDS = 0.6
 """A paused sender looks again after 0.2 and 0.6 s, and must not lose what it earned meanwhile."""
 CLOSED = Stance(0, closed=True)
@@ -62,6 +62,7 @@ class Leaseholder:
         self._held = self._admitted = self._closed = self._throttled = False
         self._decided_at, self._admitted_at = now, -inf
         self._bytes_since_decision = 0
+        self._packet_bytes = USUAL_MTU
 
     def count(self, passed_bytes: int, lost_bytes: int, now: float) -> None:
         self.moved_at = now
@@ -74,14 +75,18 @@ class Leaseholder:
         unsettled = self._throttled or self._closed
         return self.awake and (unsettled or now - self._decided_at > QUIET_SECONDS)
 
-    def decide(self, now: float, *, rang: bool, changed: bool, ran_out: bool) -> Stance:
-        """`changed`: the gate's answers may have. `ran_out`: the kernel's quota has."""
+    def decide(self, now: float, *, rang: bool, changed: bool, spent_quota_bytes: int) -> Stance:
+        """`changed`: the gate's answers may have. `spent_quota_bytes`: the room that the last
+        decision gave, if the kernel has found it too small for a packet."""
+        if spent_quota_bytes > self._bytes_since_decision + USUAL_MTU:
+            self._packet_bytes = LARGEST_PACKET_BYTES
         if rang:
             self.moved_at = now
             self._wake()
         elif now - self.moved_at > QUIET_SECONDS and not self._owes_time(now):
             self._transfer.release()
             self.awake = self._admitted = self._closed = self._throttled = False
+            self._packet_bytes = USUAL_MTU
         if not self.awake:
             return self.resting_stance(now)
         if self._admitted:
@@ -89,7 +94,7 @@ class Leaseholder:
                 self._closed = not self._transfer.would_admit()
         elif not self._ask():
             return self._hold(now)._replace(resets_fresh=now - self._admitted_at > FRESH_SECONDS)
-        return self._lease(now, ran_out)
+        return self._lease(now)
 
     def resting_stance(self, now: float) -> Stance:
         headroom = self._transfer.headroom_bytes
@@ -123,7 +128,7 @@ class Leaseholder:
         self._held = False
         self._on_ready()
 
-    def _lease(self, now: float, ran_out: bool) -> Stance:
+    def _lease(self, now: float) -> Stance:
         transfer = self._transfer
         headroom = transfer.headroom_bytes
         lease = transfer.reserve(self._wanted_bytes(headroom, now))
@@ -135,8 +140,8 @@ class Leaseholder:
             transfer.release()
         room = min(ENDLESS_BYTES if headroom is None else lease, self._pace_room_bytes(now))
         self._throttled = not lease or transfer.speed_limit is not None
-        if ran_out and room:
-            room = max(room, LARGEST_PACKET_BYTES)
+        if room:
+            room = max(room, self._packet_bytes)  # Less would never let one through.
         if self._throttled or headroom is None:
             return Stance(room, ENDLESS_BYTES, self._closed)
         return Stance(room, room if lease >= headroom else room // 2, self._closed)

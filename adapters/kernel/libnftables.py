@@ -1,7 +1,7 @@
 """Runs nft scripts inside this process.
 
-A table with `flags owner` belongs to the netlink socket that made it, and the kernel removes it when
-that socket closes. So the scripts go through the library, whose socket lasts, not the `nft` command.
+A table with `flags owner` belongs to the netlink socket that made it, and the kernel removes it
+when that socket closes. So scripts go through the library, whose socket lasts, not through `nft`.
 """
 
 import ctypes

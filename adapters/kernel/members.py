@@ -47,6 +47,8 @@ class Membership:
         self._namer = Namer(config, ProcFiles())
         self._rules = Rules(config.apps)
         self._ignored = {app.casefold() for app in config.kernel.ignore}
+        self.foreseen = list(self._named_senders())
+        """The users and clients that the configuration names, to be ready for a first packet."""
 
     def label(self, app: str, uid: int) -> str:
         """The app of a command that a user calls `app`."""
@@ -62,13 +64,13 @@ class Membership:
             return member._replace(owner=None)
         return member
 
-    def foreseen(self) -> Iterator[int | Client]:
-        """The users and clients that the configuration names, to be ready for their first packet."""
+    def _named_senders(self) -> Iterator[int | Client]:
         for app, section in self._config.apps.items():
             patterns = map(split_app_pattern, section.match)
             for text in (app, *(text for kind, text in patterns if kind in ("user", "network"))):
                 with suppress(ValueError):
-                    yield ip_address(text.removesuffix("/128" if ":" in text else "/32"))
+                    address = ip_address(text.removesuffix("/128" if ":" in text else "/32"))
+                    yield ip_address(address.packed)  # Without its zone, which can be any text.
                 with suppress(KeyError, ValueError):
                     yield pwd.getpwnam(text).pw_uid
 

@@ -13,6 +13,7 @@ TABLE = f"inet {TABLE_NAME}"
 INTERFACE_NAME = re.compile(r"[\w.@+=,~-]{1,15}", re.ASCII)
 SPARED_PORTS = (53, 853, 67, 68, 546, 547, 123, 4460)
 """DNS, DNS over TLS, DHCP, DHCPv6, NTP and its key exchange."""
+NEIGHBOUR_DISCOVERY = "130-143"
 NEWCOMER = 0
 """The number that a user or client rings with until it has an app."""
 NEWCOMER_BYTES_PER_SECOND = 256_000
@@ -53,7 +54,8 @@ class Scope(NamedTuple):
 
 
 def ring(bell_group: int, number: int, times_a_second: int) -> str:
-    return f'limit rate {times_a_second}/second burst 1 packets log prefix "{number}" group {bell_group}'
+    rate = f"limit rate {times_a_second}/second burst 1 packets"
+    return f'{rate} log prefix "{number}" group {bell_group}'
 
 
 def flow_tag(number: int) -> str:
@@ -94,13 +96,11 @@ table {TABLE} {{
     {maps}
     {newcomers}
     counter seen {{ }}
-    counter large4 {{ }}
-    counter large6 {{ }}
-    chain survey {{
-        counter name seen
-        meta length <= {USUAL_MTU} return
-        meta nfproto ipv4 counter name large4 return
-        counter name large6
+    counter large4_all {{ }}
+    counter large6_all {{ }}
+    chain large {{
+        meta nfproto ipv4 counter name large4_all return
+        counter name large6_all
     }}
     chain pause {{ }}
     chain turn_away {{ }}
@@ -122,8 +122,9 @@ table {TABLE} {{
 def _hooks() -> str:
     """What arrives has been paid for, so it is counted before other firewalls can drop it. What
     leaves is counted after they have let it pass."""
-    from_afar = "jump survey\nip saddr @unmetered4 accept\nip6 saddr @unmetered6 accept"
-    to_afar = f"""jump survey\nip daddr @unmetered4 accept\nip6 daddr @unmetered6 accept
+    survey = f"counter name seen meta length > {USUAL_MTU} jump large"
+    from_afar = f"{survey}\nip saddr @unmetered4 accept\nip6 saddr @unmetered6 accept"
+    to_afar = f"""{survey}\nip daddr @unmetered4 accept\nip6 daddr @unmetered6 accept
         {OPENING} update @fresh {{ tcp sport . tcp dport }}"""
     return f"""
     chain input {{
@@ -192,6 +193,8 @@ def spared(scope: Scope) -> list[str]:
     """Rules that return for what must never be cut off."""
     ports = _braces(SPARED_PORTS)
     lines = [f"meta l4proto {{ tcp, udp }} th {end} {ports} return" for end in ("dport", "sport")]
+    # The kernel's own sockets are in the cgroup of whoever made the network namespace.
+    lines.append(f"icmpv6 type {NEIGHBOUR_DISCOVERY} return")
     if scope.ssh_ports:
         ssh = _braces(sorted(set(scope.ssh_ports)))
         lines += [f"{OUTBOUND} tcp sport {ssh} return", f"{INBOUND} tcp dport {ssh} return"]

@@ -1,7 +1,7 @@
 """Adds the headers that the firewall does not see.
 
-With offload, dozens of TCP segments pass the firewall as one large packet with one header, but cross
-the link with a header each: 4% more. The interface's own packet count tells whether that happens.
+With offload, dozens of TCP segments pass the firewall as one large packet with one header, but
+cross the link with a header each: 4% more. The interface's packet count tells whether that happens.
 """
 
 from contextlib import suppress
@@ -10,22 +10,34 @@ from pathlib import Path
 from adapters.kernel.readings import Count, Readings
 from adapters.kernel.ruleset import USUAL_MTU
 
-HEADER_V4_BYTES, HEADER_V6_BYTES = 52, 72
-"""IP and TCP, with timestamps."""
-MEMORY = 0.5
-"""What is kept of earlier polls. It evens out packets that were queued between the two counts."""
+HEADER_BYTES = {"large4": 52, "large6": 72}
+"""The counters of large packets, and the size of their IP and TCP headers, with timestamps."""
+REMEMBERED_SEGMENTS = 50_000
+"""Enough to even out the packets that are queued between the firewall and the interface."""
 MOST_HIDDEN_SHARE = 1.25
 """Segments may be smaller than the usual, but not by much."""
 
 
-def hidden_segments(large: Count, header_bytes: int) -> float:
-    """How many more packets these would be, cut to the usual size."""
-    payload_bytes = large.bytes - large.packets * header_bytes
-    return max(0.0, payload_bytes / (USUAL_MTU - header_bytes) - large.packets)
+class LargePackets:
+    """Follows the counters of an app, by its number, or those of "all" metered traffic."""
 
+    def __init__(self, readings: Readings, number: int | str) -> None:
+        self._readings, self._number = readings, number
+        self._counts = dict.fromkeys(HEADER_BYTES, Count())
 
-def since(count: Count, earlier: Count) -> Count:
-    return Count(count.bytes - earlier.bytes, count.packets - earlier.packets)
+    def read_hidden(self) -> tuple[float, float]:
+        """The further packets and bytes that those since the last call make at the usual size."""
+        segments = extra_bytes = 0.0
+        for name, header in HEADER_BYTES.items():
+            earlier = self._counts[name]
+            count = self._counts[name] = self._readings.counter(f"{name}_{self._number}")
+            packets = count.packets - earlier.packets
+            payload_bytes = count.bytes - earlier.bytes - packets * header
+            # A packet's last segment is half full on average.
+            hidden = payload_bytes / (USUAL_MTU - header) - packets / 2
+            segments += hidden
+            extra_bytes += hidden * header
+        return segments, extra_bytes
 
 
 def interface_packets(interfaces: tuple[str, ...]) -> int:
@@ -40,13 +52,20 @@ def interface_packets(interfaces: tuple[str, ...]) -> int:
 
 
 class Segments:
+    """Compares the packets that the interfaces carried with those that the firewall saw."""
+
     def __init__(self, readings: Readings) -> None:
         self._readings = readings
         self._interfaces: tuple[str, ...] = ()
-        self._large = Count(), Count()
+        self._large = LargePackets(readings, "all")
         self._unseen_packets = 0
         self._observed = self._expected = 0.0
-        self._header_bytes = HEADER_V4_BYTES
+
+    @property
+    def hidden_share(self) -> float:
+        """About 1 on a real link; 0 on a virtual one that carries large packets whole."""
+        share = self._observed / self._expected if self._expected else 0.0
+        return min(max(share, 0.0), MOST_HIDDEN_SHARE)
 
     def watch(self, interfaces: tuple[str, ...]) -> None:
         self._interfaces = interfaces
@@ -54,25 +73,10 @@ class Segments:
         self._observed = self._expected = 0.0
 
     def measure(self) -> None:
-        read = self._readings.counter
-        large = read("large4"), read("large6")
-        unseen = interface_packets(self._interfaces) - read("seen").packets
-        v4, v6 = map(since, large, self._large)
-        if v4.packets or v6.packets:
-            v6_share = v6.bytes / (v4.bytes + v6.bytes)
-            self._header_bytes = round(
-                HEADER_V4_BYTES * (1 - v6_share) + HEADER_V6_BYTES * v6_share
-            )
-            expected = hidden_segments(v4, HEADER_V4_BYTES) + hidden_segments(v6, HEADER_V6_BYTES)
+        unseen = interface_packets(self._interfaces) - self._readings.counter("seen").packets
+        observed, self._unseen_packets = unseen - self._unseen_packets, unseen
+        if expected := self._large.read_hidden()[0]:
+            kept = min(1.0, REMEMBERED_SEGMENTS / (self._expected or 1))
+            self._expected = self._expected * kept + expected
             # An interface that has been made anew counts from zero again.
-            observed = max(unseen - self._unseen_packets, -expected)
-            self._expected = self._expected * MEMORY + expected
-            self._observed = self._observed * MEMORY + observed
-        self._large, self._unseen_packets = large, unseen
-
-    def header_bytes(self, large: Count) -> int:
-        """What an app's large packets cost beyond their size."""
-        if not self._expected:
-            return 0
-        share = min(max(self._observed / self._expected, 0.0), MOST_HIDDEN_SHARE)
-        return round(hidden_segments(large, self._header_bytes) * share * self._header_bytes)
+            self._observed = self._observed * kept + max(observed, -expected)

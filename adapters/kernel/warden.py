@@ -12,6 +12,7 @@ from adapters.kernel.ruleset import TABLE, Scope
 from adapters.kernel.table import Route, Table
 from adapters.proxy.addresses import LOCAL_NETWORKS
 from agent.control.methods import Caller
+from agent.errors import Failure
 from agent.service.context import Context
 from agent.service.events import Event
 
@@ -86,15 +87,20 @@ class Warden:
 
     def begin_command(self, app: str, caller: Caller) -> dict[str, list[str]]:
         """The method `exec.begin`: the caller is about to become a command of `app`."""
-        if not self._tree or not caller.pid or caller.uid is None:
-            return {}
-        root, label = self._tree.root, self._membership.label(app, caller.uid)
-        self.sweep()
-        if commands.enclose(root, label, caller.pid, caller.uid):
-            self._route_senders()  # Now, so that its first packet meets its rules.
-            return {}
-        wrap = commands.wrapper(root, app, caller.pid, caller.uid)
-        return {"wrap": wrap} if wrap else {}
+        if self._tree and caller.pid and caller.uid is not None:
+            root, label = self._tree.root, self._membership.label(app, caller.uid)
+            self.sweep()
+            if commands.enclose(root, label, caller.pid, caller.uid):
+                self._route_senders()  # Now, so that its first packet meets its rules.
+                return {}
+            if wrap := commands.wrapper(root, app, caller.pid, caller.uid):
+                return {"wrap": wrap}
+        if not self._context.config.proxy.enabled:
+            raise Failure(
+                "the command cannot be given a cgroup, so it would not count under that app. "
+                "Turn the proxy on, or run it where systemd-run works."
+            )
+        return {}
 
     def sweep(self) -> None:
         if self._tree:
@@ -129,7 +135,7 @@ class Warden:
     def _route_senders(self) -> None:
         self._senders_changed, now = False, monotonic()
         units = self._tree.units()[:MOST_CGROUPS] if self._tree else []
-        senders: list[Sender] = [*self._membership.foreseen(), *units, *self._learned]
+        senders: list[Sender] = [*self._membership.foreseen, *units, *self._learned]
         known = self._members
         self._members = {
             one: known[one] if one in known else self._membership.of(one) for one in senders

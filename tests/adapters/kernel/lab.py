@@ -1,9 +1,12 @@
-"""A machine with a metered link, and the far end of that link, in namespaces and cgroups of its own."""
+"""A machine with a metered link, and that link's far end, in namespaces and cgroups of its own."""
 
+import ctypes
+import fcntl
 import json
 import os
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import tempfile
@@ -23,6 +26,7 @@ from tests.support.tools import require, unavailable, wait_for
 
 MB = 1_000_000
 NOBODY = 65534
+ETHTOOL, SET_RX_CHECKSUM, SET_TX_CHECKSUM, SET_TSO, SET_GRO = 0x8946, 0x15, 0x17, 0x1F, 0x2C
 SETTINGS = {
     "kernel": {"enabled": True},
     "link": {"interfaces": ["wan0"]},
@@ -177,6 +181,24 @@ class Lab(Network):
         """What that end sends goes at this rate, through a queue of 50 ms."""
         shaping = f"root tbf rate {rate} burst {burst} latency 50ms"
         namespace.run(require("tc"), "qdisc", "replace", "dev", "wan0", *shaping.split())
+
+    def use_real_packets(self):
+        """As with a real card: 100 Mbit/s, packets of the usual size with checksums that are
+        checked, and a near machine that joins them up again."""
+        for namespace in (self.near, self.far):
+            features = {
+                SET_RX_CHECKSUM: 0,
+                SET_TX_CHECKSUM: 0,
+                SET_TSO: 0,
+                SET_GRO: namespace is self.near,
+            }
+            with namespace.call(socket.socket) as handle:
+                for feature, on in features.items():
+                    setting = (ctypes.c_uint32 * 2)(feature, on)
+                    fcntl.ioctl(
+                        handle, ETHTOOL, struct.pack("16sP16x", b"wan0", ctypes.addressof(setting))
+                    )
+            self.slow_down(namespace, "100mbit", burst="128k")
 
     def nft(self, script, check=True):
         return self.near.run("nft", "-f", "-", stdin=script, check=check)

@@ -26,7 +26,7 @@ def test_a_held_app_gets_an_error_and_sends_nothing_while_others_go_on(lab):
 
 
 def test_a_download_pauses_at_the_allowance_and_goes_on_in_the_next_slot(lab):
-    lab.slow_down(lab.far, "100mbit")
+    lab.use_real_packets()
     lab.start("backup", apps=FIVE_MB)
     download = lab.download("backup", 8 * MB, host=lab.wire.far_v6)
     wait_for(lambda: lab.used("backup") >= 5 * MB)
