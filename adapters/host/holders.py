@@ -40,7 +40,11 @@ class Holders:
 
     def find_quickly(self, inode: int) -> Holder | None:
         """Gives up after QUICK_SECONDS, as it runs on the event loop."""
-        wanted, deadline = f"socket:[{inode}]", time.perf_counter() + QUICK_SECONDS
+        wanted = f"socket:[{inode}]"
+        last = self._recent[0] if self._recent else None
+        if last and read_proc_link(f"{last.pid}/fd/{last.descriptor}") == wanted:
+            return last
+        deadline = time.perf_counter() + QUICK_SECONDS
         for pid, descriptor in self._guesses(wanted):
             if read_proc_link(f"{pid}/fd/{descriptor}") == wanted:
                 return Holder(pid, descriptor)

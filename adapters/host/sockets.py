@@ -4,6 +4,7 @@ import socket
 import struct
 import sys
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from adapters.host import netlink
@@ -66,22 +67,18 @@ class SocketTable:
         state, uid, inode = ANSWER.unpack_from(answer)
         if state == TCP_LISTEN:  # With no exact match, the kernel offers a listener on that port.
             return None
-        cgroup = netlink.attributes(answer, ANSWER.size).get(INET_DIAG_CGROUP_ID, b"")
         # A closed socket is reported as root's, whoever made it.
-        return SocketFacts(
-            uid if inode or uid else None, inode, int.from_bytes(cgroup, sys.byteorder)
-        )
+        return SocketFacts(uid if inode or uid else None, inode, _cgroup_id(answer[ANSWER.size :]))
 
     def _ask(self, peer: Address, local: Address) -> bytes | None:
-        source = host_of(peer)
-        family = socket.AF_INET6 if ":" in source else socket.AF_INET
+        family, source, destination = _packed(peer[0], local[0])
         query = QUERY.pack(
             family,
             socket.IPPROTO_TCP,
             ANY_STATE,
             struct.pack("!HH", peer[1], local[1]),
-            socket.inet_pton(family, source),
-            socket.inet_pton(family, host_of(local)),
+            source,
+            destination,
             peer[3] if len(peer) > 3 else 0,
             NO_COOKIE,
         )
@@ -89,6 +86,20 @@ class SocketTable:
         reply = self._channel.recv(8192)
         found = netlink.HEADER.unpack_from(reply)[1] == SOCK_DIAG_BY_FAMILY
         return reply[netlink.HEADER.size :] if found else None
+
+
+@lru_cache(maxsize=64)
+def _packed(peer_host: str, local_host: str) -> tuple[int, bytes, bytes]:
+    source, destination = host_of((peer_host,)), host_of((local_host,))
+    family = socket.AF_INET6 if ":" in source else socket.AF_INET
+    return family, socket.inet_pton(family, source), socket.inet_pton(family, destination)
+
+
+@lru_cache(maxsize=64)
+def _cgroup_id(attributes: bytes) -> int:
+    return int.from_bytes(
+        netlink.attributes(attributes).get(INET_DIAG_CGROUP_ID, b""), sys.byteorder
+    )
 
 
 def pid_by_psutil(peer: Address, local: Address) -> int | None:

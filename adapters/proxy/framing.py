@@ -17,7 +17,7 @@ class Framing(Protocol):
     done: bool
 
     def feed(self, data: Data) -> tuple[Data, Data]:
-        """What to pass on, and what lies beyond the end. Raises Problem on a malformed message."""
+        """What to pass on, and what it left unused. Raises Problem on a malformed message."""
 
 
 class Sized:
@@ -46,6 +46,8 @@ class Chunked:
     # it is fed up to each such place; the line may have begun in the previous read.
     POSSIBLE_END = re.compile(rb"\n\r\n")
     STRADDLING_BYTES = 2
+    MOST_FEEDS_A_TURN = 1000
+    """A body of nothing but empty lines must not hold up the other connections."""
 
     def __init__(self) -> None:
         self.done = False
@@ -58,7 +60,9 @@ class Chunked:
 
     def feed(self, data: Data) -> tuple[Data, Data]:
         used = 0
-        while (parser := self._parser) and used < len(data):
+        for _ in range(self.MOST_FEEDS_A_TURN):
+            if not (parser := self._parser) or used == len(data):
+                break
             if used < self.STRADDLING_BYTES:
                 end = used + 1
             else:

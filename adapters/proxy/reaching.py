@@ -3,6 +3,7 @@
 import asyncio
 import math
 from contextlib import suppress
+from itertools import repeat
 
 from adapters.host.naming import UNKNOWN
 from adapters.proxy.addresses import Address, is_metered
@@ -30,7 +31,7 @@ async def reach(client: Client, host: str, port: int, label: str | None) -> Upst
         client.drop_upstream()
         addresses = _permitted(client, await _resolve(client, host), port)
     unmetered = client.services.context.config.link.unmetered_networks
-    if any(is_metered(address, unmetered) for address in addresses):
+    if any(map(is_metered, addresses, repeat(unmetered))):
         client.meter = meter = GateMeter(client.services.meters, owner)
         if obstacle := meter.ask():
             await _wait_for_admission(client, meter, obstacle)

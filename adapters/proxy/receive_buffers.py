@@ -6,6 +6,8 @@ from contextlib import suppress
 
 SMALLEST_BYTES = 8192
 LARGEST_BYTES = 1 << 22
+AMPLE_BYTES = 1 << 28
+"""Far more than the kernel gives any buffer."""
 SO_BUF_LOCK = 72
 """Linux 5.14 and later. Clearing it hands the size back to the kernel's own tuning."""
 KERNEL_DOUBLES = sys.platform == "linux"
@@ -20,13 +22,14 @@ class ReceiveBuffer:
 
     def fit(self, share_bytes: int | None) -> None:
         """`share_bytes` is this connection's part of what its app has left; None for no limit."""
-        if share_bytes is None and not self._shrunk:
+        share_bytes = AMPLE_BYTES if share_bytes is None else share_bytes
+        if share_bytes >= AMPLE_BYTES and not self._shrunk:
             return
         with suppress(OSError):
             size = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF)
             # A window once offered cannot be taken back, so the buffer shrinks well ahead.
-            fitting = 4 * LARGEST_BYTES if share_bytes is None else share_bytes // 4
-            if size > max(fitting, SMALLEST_BYTES) and share_bytes is not None:
+            fitting = share_bytes // 4
+            if size > max(fitting, SMALLEST_BYTES):
                 self._shrink(size, max(fitting // 2, SMALLEST_BYTES))
             elif self._shrunk and fitting >= 4 * size:
                 self._grow(min(fitting // 2, LARGEST_BYTES))

@@ -11,7 +11,7 @@ from adapters.proxy.problems import Cause, Problem
 from adapters.proxy.reaching import connect, reach
 from adapters.proxy.rewriting import TUNNEL_OPEN, error_response, hops_left, last_hop_response
 from adapters.proxy.tunnels import Tunnel
-from adapters.proxy.wires import Callback
+from adapters.proxy.wires import Callback, Data
 
 HEAD_READ_BYTES = 16 * 1024
 SOCKS_VERSIONS = (4, 5)
@@ -22,9 +22,8 @@ def greet(client: Client) -> None:
     """The first byte tells the protocol."""
     wire = client.wire
     if data := wire.read(HEAD_READ_BYTES):
-        wire.put_back(data)
         session = SocksSession(client) if data[0] in SOCKS_VERSIONS else HttpSession(client)
-        session.read()
+        session.take(data)
     elif wire.ended:
         client.close()
     else:
@@ -45,8 +44,11 @@ class SocksSession:
         self._handshake = socks.Handshake(partial(password_fits, password))
 
     def read(self) -> None:
+        self.take(self._client.wire.read(HEAD_READ_BYTES))
+
+    def take(self, data: Data | None) -> None:
         client, handshake = self._client, self._handshake
-        if data := client.wire.read(HEAD_READ_BYTES):
+        if data:
             client.wire.write(handshake.feed(data))
         if handshake.target:
             client.clear_timer()
@@ -77,8 +79,10 @@ class HttpSession:
         self._heads = HeadBuffer(REQUEST_OPENING)
 
     def read(self) -> None:
+        self.take(self._client.wire.read(HEAD_READ_BYTES))
+
+    def take(self, data: Data | None) -> None:
         client = self._client
-        data = client.wire.read(HEAD_READ_BYTES)
         try:
             found = self._heads.feed(data) if data else None
             request = found and read_request(found[0])

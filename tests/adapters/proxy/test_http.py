@@ -98,6 +98,12 @@ def test_chunks_extensions_and_trailers_pass_unchanged_both_ways(client, server)
     assert client.message().body == b"ok"
 
 
+def test_a_chunked_body_of_empty_lines_passes(client, origin):
+    body = b"\r\n" * 100_000
+    client.send(f"POST {origin.url('/echo')} HTTP/1.1\nTransfer-Encoding: chunked\n\n")
+    assert client.send(b"%x\r\n%b\r\n0\r\n\r\n" % (len(body), body)).message().body == body
+
+
 def test_large_bodies_stream_both_ways_intact(client, origin):
     body = content(8_000_000)
     client.send(f"POST {origin.url('/echo')} HTTP/1.1\nContent-Length: {len(body)}\n\n").send(body)
