@@ -46,4 +46,4 @@ async def _unseen(policy: str) -> Outcome:
 async def _encore(stage: Stage) -> None:
     while True:
         await asyncio.sleep(1)
-        await stage.clock.run_until(stage.clock.now() + ENCORE_SPEED)
+        await stage.pass_time(stage.clock.now() + ENCORE_SPEED)

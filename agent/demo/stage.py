@@ -108,6 +108,16 @@ class Stage:
                 raise Failure(f"the demo waited in vain for {what}. {faults}".strip())
             await asyncio.sleep(0.002)
 
+    async def pass_time(self, until: float) -> None:
+        """The gate gathers its counts on a real timer, which would make every run differ."""
+        # Whoever the last message woke must act before the clock moves.
+        for _ in range(5):
+            await asyncio.sleep(0)
+        while (due := self.clock.next_alarm()) is not None and due <= until:
+            self.daemon.gate.lanes.reclaim()
+            await self.clock.run_until(max(due, self.clock.now()))
+        self.clock.jump_to(until)
+
     async def event(self, kind: str, day: str) -> Event:
         def found() -> list[Event]:
             return [one for one in self.events if one["kind"] == kind and one["day"] == day]

@@ -126,9 +126,9 @@ class Story:
         self._payg_bill += asked_bytes / MB * (market.real_time_price_per_mb or 0.0)
         before, heard = self._traffic_so_far, len(stage.events)
         # What waits for the next slot starts at its first instant, and belongs to that one.
-        await self._clock.run_until(slot.end - 0.001)
+        await stage.pass_time(slot.end - 0.001)
         after = self._traffic_so_far = self._traffic()
-        await self._clock.run_until(slot.end)
+        await stage.pass_time(slot.end)
         helped: Counter[str] = Counter()
         for event in stage.events[heard:]:
             if event["kind"] == "reallocation":
