@@ -1,11 +1,14 @@
 """Planning beside one Charnes-Cooper solve on HiGHS, and how it grows with its input."""
 
+import asyncio
+import os
 import time
 import tracemalloc
-from statistics import fmean, median
+from statistics import median
 
 from agent.planning.day import plan_day
 from agent.planning.fractional import most_efficient
+from agent.service.planner import plan_in_child
 from benchmarks.figures import Figure
 from tests.planning.charnes_cooper import charnes_cooper, random_problem
 from tests.planning.histories import inputs_with, random_history
@@ -41,28 +44,27 @@ def _inputs(apps, days, slot_minutes):
 
 
 def _growth(what, small, large):
-    # Ten small plans against one large, so that both meet as much of the machine's other work.
-    turns = [
-        (fmean(_cpu_seconds(plan_day, small) for _ in range(10)), _cpu_seconds(plan_day, large))
-        for _ in range(3)
-    ]
-    seconds = [median(side) for side in zip(*turns, strict=True)]
+    whole, inner = (
+        [median(seconds(one) for _ in range(3)) for one in (small, large)]
+        for seconds in (_child_seconds, lambda inputs: _cpu_seconds(plan_day, inputs))
+    )
     peaks = [_peak_bytes(one) for one in (small, large)]
-    rows = f"{len(small.history):,} and {len(large.history):,} rows"
     return [
         Figure(
             f"planning time, {what}",
-            seconds[1] / seconds[0],
+            whole[1] / whole[0],
             "times",
-            f"{seconds[0] * 1000:.0f} and {seconds[1] * 1000:.0f} ms for {rows}",
-            at_most=12,
+            f"the planner's process: {whole[0] * 1000:.0f} and {whole[1] * 1000:.0f} ms; without "
+            f"its start and input: {inner[0] * 1000:.0f} and {inner[1] * 1000:.0f} ms, "
+            f"{inner[1] / inner[0]:.0f} times",
+            at_most=11,
         ),
         Figure(
             f"planning memory, {what}",
             peaks[1] / peaks[0],
             "times",
             f"{peaks[0] / 1e6:.1f} and {peaks[1] / 1e6:.1f} MB at the peak, outside the solver",
-            at_most=12,
+            at_most=11,
         ),
     ]
 
@@ -71,6 +73,13 @@ def _cpu_seconds(work, *arguments):
     start = time.process_time()
     work(*arguments)
     return time.process_time() - start
+
+
+def _child_seconds(inputs):
+    before = os.times()
+    asyncio.run(plan_in_child(inputs))
+    after = os.times()
+    return sum(after[2:4]) - sum(before[2:4])
 
 
 def _peak_bytes(inputs):
