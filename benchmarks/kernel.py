@@ -1,6 +1,7 @@
 """The kernel adapter, in network namespaces. It needs root, nftables, iperf3 and tcpdump."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -90,6 +91,9 @@ def _throughput():
 
 def _download_speed(lab):
     options = ["-c", lab.wire.far_v4, "--reverse", "--bytes", ROUND_BYTES, "--json"]
+    # Left to the scheduler, the two ends share a core in some rounds and not in others.
+    cores = sorted(os.sched_getaffinity(0))
+    options += ["--affinity", f"{cores[0]},{cores[-1]}"]
     report = json.loads(lab.near.run(*lab.unit(APPS[-1]), "iperf3", *options).stdout)
     return report["end"]["sum_received"]["bits_per_second"] / 8
 

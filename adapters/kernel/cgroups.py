@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from adapters.host.processes import cgroup_of
+from adapters.host.processes import ProcFiles, cgroup_of
 
 MOUNTS = (Path("/sys/fs/cgroup"), Path("/sys/fs/cgroup/unified"))
 DEEPEST_LEVEL = 12
@@ -112,9 +112,8 @@ def own_cgroup(root: Path) -> Iterator[Cgroup | None]:
 
 
 def _holds_only_us(folder: Path) -> bool:
-    import psutil
-
     with suppress(OSError):
-        ours = {os.getpid(), *(child.pid for child in psutil.Process().children())}
-        return set(map(int, (folder / "cgroup.procs").read_text().split())) <= ours
+        pids = map(int, (folder / "cgroup.procs").read_text().split())
+        processes = filter(None, map(ProcFiles().process, pids))
+        return all(os.getpid() in (process.pid, process.parent) for process in processes)
     return False
