@@ -84,11 +84,11 @@ class Connections:
         except Refusal as refusal:
             response = refusal.response
         self._being_answered.discard(writer)
-        if writer.is_closing():
-            return
         head_only = request is not None and request.method == "HEAD"
-        writer.write(self._head(response) + (b"" if head_only else response.body))
-        writer.write_eof()
+        # uvloop raises this, and no OSError, for a client that has gone.
+        with suppress(RuntimeError):
+            writer.write(self._head(response) + (b"" if head_only else response.body))
+            writer.write_eof()
         async with asyncio.timeout(PATIENCE_SECONDS):
             # Closing with input unread resets the connection, and the answer could be lost.
             for _ in range(MOST_DISCARDED_READS):

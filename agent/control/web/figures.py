@@ -7,6 +7,7 @@ from agent.control.status import instant
 from agent.service.context import Context
 from agent.service.outlook import outlook
 from agent.store.database import Store
+from agent.tariffs.account import Account
 from agent.tariffs.calendar import HOUR, Span
 
 SUMMED = ("foreground_bytes", "background_bytes", "held_bytes")
@@ -37,13 +38,22 @@ async def slots_of_today(context: Context) -> list[dict[str, Any]]:
     described = [
         {
             "start": books.calendar.iso(slot.start),
-            "price_per_mb": books.account.quote(slot.start).list_price_per_mb,
+            **_terms(books.account, slot.start),
             "allowance_bytes": allowed.get(number),
         }
         for number, slot in enumerate(slots)
     ]
     stored = await asyncio.to_thread(_stored, context.store, link, slots)
     return [known | counts for known, counts in zip(described, stored, strict=True)]
+
+
+def _terms(account: Account, at: float) -> dict[str, Any]:
+    """A bundle has no list price, so that of a byte beyond it stands in."""
+    quote, tariff = account.quote(at), account.tariff
+    return {
+        "price_per_mb": quote.list_price_per_mb or quote.excess_per_mb,
+        "free": tariff.free_hours is not None and tariff.free_hours.covers(tariff.calendar, at),
+    }
 
 
 def _stored(store: Store, link: str, slots: list[Span]) -> list[dict[str, int]]:

@@ -22,12 +22,14 @@ class Sums:
     held_bytes: int = 0
     refused_bytes: int = 0
     saved: float = 0.0
+    cost_by_app: dict[str, float] = field(default_factory=dict)
     unserved_by_app: Counter[str] = field(default_factory=Counter)
     moved_by_slot: Counter[tuple[float, float]] = field(default_factory=Counter)
     """What was asked for in a slot, less what was carried in it."""
 
     def add(self, rows: Iterable[Usage]) -> None:
         for row in rows:
+            self.cost_by_app[row.app] = self.cost_by_app.get(row.app, 0.0) + row.cost
             if row.app not in BOOKKEEPING_APPS:
                 self.served_bytes += row.used_bytes
                 self.held_bytes += row.held_bytes
@@ -53,38 +55,49 @@ def savings(store: Store, account: Account, link: str, now: float) -> dict[str, 
     demand_bytes = sums.served_bytes + sum((+sums.unserved_by_app).values())
     still_ahead = (one for one in store.market(link, now, period.end) if one.start > now)
     bill = account.bill(now) - sum(slot.bought_cost for slot in still_ahead)
+    as_it_was, unbought, at_once = _replays(store, account, link, now, sums)
+    by_timing = at_once.bill(now) - unbought.bill(now)
+    if sums.saved > 0:
+        # History dates a request of unknown size to when it moved, so the replay misses its wait.
+        by_timing = max(by_timing, sums.saved)
+    spared_bytes = at_once.balance(now).counted_bytes - unbought.balance(now).counted_bytes
+    daily = account.balance(now).lifetime == account.tariff.calendar.day_at(now)
     return {
         "saved": round(sums.saved, 9),
         "bill": round(bill, 9),
-        "payg_bill": round(bill + _extra_under_payg(store, account, link, now, sums), 9),
+        "payg_bill": round(bill + by_timing + unbought.bill(now) - as_it_was.bill(now), 9),
+        "bundle_spared_bytes": spared_bytes if account.tariff.bundle and not daily else None,
         "demand_bytes": demand_bytes,
         "served_bytes": sums.served_bytes,
         "served_share": sums.served_bytes / demand_bytes if demand_bytes > 0 else None,
         "held_bytes": sums.held_bytes,
         "refused_bytes": sums.refused_bytes,
+        "apps": [{"name": app, "cost": cost} for app, cost in sums.cost_by_app.items() if cost],
     }
 
 
-def _extra_under_payg(store: Store, account: Account, link: str, now: float, sums: Sums) -> float:
-    """Bills the period twice: as it was, and with each byte at once and nothing bought ahead.
+def _replays(
+    store: Store, account: Account, link: str, now: float, sums: Sums
+) -> tuple[Account, Account, Account]:
+    """The period as it was, with nothing bought ahead, and also with each byte sent at once.
 
-    History is coarser than the live count. With both replayed from it, that error cancels.
+    History is coarser than the live count. Between replays of it, that error cancels.
     """
     period = account.period(now)
     market = store.market(link, *period)
-    carried = [row for row in measured_rows(store, link, *period) if row[0] >= period.start]
+    carried = sorted(row for row in measured_rows(store, link, *period) if row[0] >= period.start)
     asked = sums.moved_by_slot.copy()
     asked.update({(start, seconds): count for start, seconds, count in carried})
     corrected = corrections(store, link, *period)
     opening = load_account(store, account.tariff, link, now, as_of=period.start)
 
-    def bill(rows: list[Row], bought_until: float) -> float:
-        replay = opening.copy()
-        replay.set_market(
+    def replay(rows: list[Row], bought_until: float = -math.inf) -> Account:
+        replayed = opening.copy()
+        replayed.set_market(
             slot if slot.start <= bought_until else slot._replace(bought_bytes=0) for slot in market
         )
-        enter_history(replay, elapsed_part(rows, now, period.end), corrected, ())
-        return replay.bill(now)
+        enter_history(replayed, elapsed_part(rows, now, period.end), corrected, ())
+        return replayed
 
     at_once = sorted((*slot, count) for slot, count in asked.items() if count > 0)
-    return bill(at_once, -math.inf) - bill(sorted(carried), now)
+    return replay(carried, bought_until=now), replay(carried), replay(at_once)

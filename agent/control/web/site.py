@@ -59,7 +59,7 @@ class Site:
             listener = socket.create_server((host, port), family=family)
         except OSError as error:
             # Not a Failure, which would keep the daemon from starting: traffic needs no page.
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
             raise OSError(f"cannot listen on {name}:{port}: {cause}. Change ui.listen.") from None
         self._root = f"http://{name}:{listener.getsockname()[1]}/"
         await self._connections.accept_on(listener)

@@ -9,28 +9,48 @@ import { change } from "./state.js";
 const LISTED_AT_FIRST = 12;
 const MOST_LISTED = 200;
 const TONES = { active: "good", idle: "plain", held: "warn", asking: "warn", refused: "bad" };
-const BOOKKEEPING = { "(other)": "traffic that no adapter saw", "(correction)": "from the provider's own figure" };
-const COLUMNS = ["App", "State", "This slot", "Slot's cost", "Today", "Period"];
+const BOOKKEEPING = {
+  "(other)": "traffic that no adapter saw",
+  "(correction)": "from the provider's own figure",
+};
+const COLUMNS = ["App", "State", "This slot", "Today", "Period", "Added cost"];
 
-export function appsCard({ status, allApps, appFilter }) {
+export function appsCard({ status, savings, allApps, appFilter }) {
   if (!status.apps.length) return [heading("Apps"), noTraffic(status)];
-  const found = status.apps.filter((app) => app.name.toLowerCase().includes(appFilter.toLowerCase()));
+  const found = status.apps.filter((app) =>
+    app.name.toLowerCase().includes(appFilter.toLowerCase()),
+  );
   // The status puts the busiest of this slot first, and rows that jump are hard to hit.
   found.sort((one, other) => other.period_bytes - one.period_bytes);
-  const shown = found.filter((app, index) => index < LISTED_AT_FIRST || allApps || app.state !== "idle").slice(0, MOST_LISTED);
+  const shown = found
+    .filter((app, index) => index < LISTED_AT_FIRST || allApps || app.state !== "idle")
+    .slice(0, MOST_LISTED);
+  const costs = new Map(savings?.apps.map(({ name, cost }) => [name, cost]));
   const filter = h("input", {
     type: "search",
     placeholder: "Find an app",
     "aria-label": "Find an app",
     oninput: (event) => change({ appFilter: event.target.value }),
   });
-  const more = allApps ? h("p.note", "Search to find the others.") : button(`Show ${found.length - shown.length} more`, () => change({ allApps: true }));
+  const more = allApps
+    ? h("p.note", "Search to find the others.")
+    : button(`Show ${found.length - shown.length} more`, () => change({ allApps: true }));
   return [
     heading("Apps", (status.apps.length > LISTED_AT_FIRST || appFilter) && filter),
     h(
       "table.apps",
-      h("thead", h("tr", COLUMNS.map((name) => h("th", { scope: "col" }, name)), h("td"))),
-      h("tbody", shown.map((app) => row(app, status.currency))),
+      h(
+        "thead",
+        h(
+          "tr",
+          COLUMNS.map((name) => h("th", { scope: "col" }, name)),
+          h("td"),
+        ),
+      ),
+      h(
+        "tbody",
+        shown.map((app) => row(app, costs.get(app.name) ?? 0, status)),
+      ),
     ),
     shown.length < found.length && more,
   ];
@@ -48,7 +68,7 @@ function noTraffic({ proxy }) {
   );
 }
 
-function row(app, currency) {
+function row(app, periodCost, { currency, period }) {
   const { name, used_bytes: used, allowance_bytes: allowance } = app;
   const isApp = !Object.hasOwn(BOOKKEEPING, name);
   const cell = (column, ...content) => h("td", { "data-label": COLUMNS[column] }, content);
@@ -56,13 +76,38 @@ function row(app, currency) {
   return h(
     "tr",
     { key: name },
-    h("th", { scope: "row" }, appName(name), h("span.note", isApp ? limitsOf(app) : BOOKKEEPING[name])),
+    h(
+      "th",
+      { scope: "row" },
+      appName(name),
+      h("span.note", isApp ? limitsOf(app) : BOOKKEEPING[name]),
+    ),
     h("td.state", badge(app.state, TONES[app.state]), app.foreground && badge("in front", "front")),
-    cell(2, size(used), allowance !== null && [h("span.note", ` of ${size(allowance)}`), meter(allowance ? used / allowance : used, usedUp ? "warn" : "good")]),
-    cell(3, money(app.cost, currency)),
-    cell(4, size(app.day_bytes)),
-    cell(5, size(app.period_bytes)),
-    h("td.action", isApp && button("Limits", () => editLimits(app), { "aria-label": `Limits of ${printable(name)}` })),
+    cell(
+      2,
+      size(used),
+      allowance !== null && [
+        h("span.note", ` of ${size(allowance)}`),
+        meter(allowance ? used / allowance : used, usedUp ? "warn" : "good"),
+      ],
+    ),
+    cell(3, size(app.day_bytes)),
+    cell(
+      4,
+      size(app.period_bytes),
+      period.used_bytes > 0 &&
+        h("span.note.share", ` ${Math.round((100 * app.period_bytes) / period.used_bytes)}%`),
+    ),
+    cell(
+      5,
+      money(Math.max(periodCost, app.cost), currency),
+      app.cost > 0 && h("span.note.below", `${money(app.cost)} this slot`),
+    ),
+    h(
+      "td.action",
+      isApp &&
+        button("Limits", () => editLimits(app), { "aria-label": `Limits of ${printable(name)}` }),
+    ),
   );
 }
 
@@ -73,8 +118,12 @@ function limitsOf({ limits, granted_bytes: granted }) {
     told(limits.daily_cap_bytes, (bytes) => `${size(bytes)} a day`),
     told(limits.period_cap_bytes, (bytes) => `${size(bytes)} a period`),
     told(limits.speed_limit, (bytes) => `${size(bytes)}/s`),
-    told(limits.max_delay, (seconds) => (seconds ? `may wait ${duration(seconds)}` : "never waits")),
+    told(limits.max_delay, (seconds) =>
+      seconds ? `may wait ${duration(seconds)}` : "never waits",
+    ),
     !limits.background && "foreground only",
     granted > 0 && `${size(granted)} extra allowed`,
-  ].filter(Boolean).join(", ");
+  ]
+    .filter(Boolean)
+    .join(", ");
 }

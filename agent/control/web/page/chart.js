@@ -4,13 +4,15 @@ import { h } from "./dom.js";
 import { change } from "./state.js";
 
 const MARGIN = { left: 54, top: 12, bottom: 24 };
-const NARROWEST_LABEL = 64;
+const NARROWEST_LABEL = 46;
 const cursors = {};
 
 /** A round number at or above `value`, whose half is round too. */
 export function roundTop(value) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return power * [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10].find((step) => step * power >= value * (1 - 1e-9));
+  return (
+    power * [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10].find((step) => step * power >= value * (1 - 1e-9))
+  );
 }
 
 export class Frame {
@@ -47,18 +49,33 @@ export class Frame {
     return labels;
   }
 
-  line = (points, y) => `M${points.map(([step, value]) => `${this.x(step)} ${y(value)}`).join("L")}`;
-  stairs = (values, y) => this.line(values.flatMap((value, step) => [[step, value], [step + 1, value]]), y);
+  line = (points, y) =>
+    `M${points.map(([step, value]) => `${this.x(step)} ${y(value)}`).join("L")}`;
+  stairs = (values, y) =>
+    this.line(
+      values.flatMap((value, step) => [
+        [step, value],
+        [step + 1, value],
+      ]),
+      y,
+    );
 
   /** Each range is the low and high end of one step's bar. */
   bars(ranges, y, fill = 0.62) {
     const bar = ([low, high], step) =>
-      high > low ? `M${this.x(step + 0.5 - fill / 2)} ${y(low)}V${y(high)}H${this.x(step + 0.5 + fill / 2)}V${y(low)}` : "";
+      high > low
+        ? `M${this.x(step + 0.5 - fill / 2)} ${y(low)}V${y(high)}H${this.x(step + 0.5 + fill / 2)}V${y(low)}`
+        : "";
     return ranges.map(bar).join("");
   }
 
   band = (kind, step) =>
-    h(`rect.${kind}`, { x: this.x(step), width: this.x(1) - this.left, y: this.top, height: this.bottom - this.top });
+    h(`rect.${kind}`, {
+      x: this.x(step),
+      width: this.x(1) - this.left,
+      y: this.top,
+      height: this.bottom - this.top,
+    });
 
   /** `describe(step)` takes the legend's place while the cursor is on a step. */
   draw({ name, marks, legend, describe, present = 0 }) {
@@ -69,7 +86,10 @@ export class Frame {
       if (cursors[name] !== cursor) change();
     };
     const point = (event) =>
-      moveTo((event.clientX - event.currentTarget.getBoundingClientRect().left - this.left) / (this.x(1) - this.left));
+      moveTo(
+        (event.clientX - event.currentTarget.getBoundingClientRect().left - this.left) /
+          (this.x(1) - this.left),
+      );
     const press = (event) => {
       const from = cursor ?? Math.floor(present);
       const to = { ArrowLeft: from - 1, ArrowRight: from + 1, Home: 0, End: last }[event.key];
@@ -94,7 +114,11 @@ export class Frame {
     return h(
       "figure",
       h("svg.chart", attributes, pointed && this.band("cursor", cursor), marks),
-      h("figcaption", h("div.legend", { "aria-hidden": pointed && "true" }, keys), h("div.readout", { "aria-live": "polite" }, pointed && describe(cursor))),
+      h(
+        "figcaption",
+        h("div.legend", { "aria-hidden": pointed && "true" }, keys),
+        h("div.readout", { "aria-live": "polite" }, pointed && describe(cursor)),
+      ),
     );
   }
 }

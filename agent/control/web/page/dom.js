@@ -2,12 +2,24 @@
 // Strings only ever become text nodes and attribute values: nothing is parsed as markup.
 
 const SVG_TAGS = new Set(["svg", "g", "path", "rect", "line", "circle", "text"]);
-const HANDLERS = ["onclick", "onsubmit", "oninput", "onkeydown", "onblur", "onpointermove", "onpointerdown", "onpointerleave"];
+const HANDLERS = [
+  "onclick",
+  "onsubmit",
+  "oninput",
+  "onkeydown",
+  "onblur",
+  "onpointermove",
+  "onpointerdown",
+  "onpointerleave",
+];
 const SET_BY_THE_USER = new Set(["open"]);
 
 const isShown = (child) => Boolean(child) || child === 0;
 const nodesOf = (children) =>
-  [children].flat(Infinity).filter(isShown).map((one) => (one instanceof Node ? one : new Text(one)));
+  [children]
+    .flat(Infinity)
+    .filter(isShown)
+    .map((one) => (one instanceof Node ? one : new Text(one)));
 
 /** `h("p.note", {id: "x"}, "text")`. The attributes may be left out; `key` names a list's item. */
 export function h(selector, ...children) {

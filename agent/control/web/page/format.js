@@ -2,12 +2,18 @@
 // in the tariff's zone whatever the browser's is.
 
 export const MB = 1e6;
-const UNITS = [["TB", 1e12], ["GB", 1e9], ["MB", 1e6], ["kB", 1e3]];
+const UNITS = [
+  ["TB", 1e12],
+  ["GB", 1e9],
+  ["MB", 1e6],
+  ["kB", 1e3],
+];
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
-export const sentence = (text) => text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+export const sentence = (text) =>
+  text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
 
 export function size(bytes) {
   const [unit, scale] = UNITS.find((one) => Math.abs(bytes) >= one[1] * 0.9995) ?? ["B", 1];
@@ -25,7 +31,11 @@ export function money(amount, currency = "") {
 export const percent = (share) => `${Math.floor(share * 1000 + 1e-9) / 10}%`;
 
 export function duration(seconds) {
-  const [unit, scale] = [["d", 86400], ["h", 3600], ["m", 60]].find((one) => seconds && seconds % one[1] === 0) ?? ["s", 1];
+  const [unit, scale] = [
+    ["d", 86400],
+    ["h", 3600],
+    ["m", 60],
+  ].find((one) => seconds && seconds % one[1] === 0) ?? ["s", 1];
   return `${seconds / scale}${unit}`;
 }
 
@@ -42,4 +52,7 @@ export function time(iso, now) {
 
 /** An app chooses its own name. Characters that would hide or reorder text are spelled out. */
 export const printable = (text) =>
-  text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (char) => `\\u${char.codePointAt(0).toString(16).padStart(4, "0")}`);
+  text.replace(
+    /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu,
+    (char) => `\\u${char.codePointAt(0).toString(16).padStart(4, "0")}`,
+  );

@@ -4,7 +4,11 @@ import { h } from "./dom.js";
 import { printable } from "./format.js";
 
 export const field = (label, name, attributes) =>
-  h("label.field", h("span", label), h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes }));
+  h(
+    "label.field",
+    h("span", label),
+    h("input", { name, autocomplete: "off", spellcheck: "false", ...attributes }),
+  );
 
 export const megabytes = { type: "number", min: 0, step: "any", inputmode: "decimal" };
 

@@ -19,23 +19,40 @@ const LIMITS = [
 
 function ask(title, content, verb, submit) {
   const buttons = [h("button.primary", verb), closeButton("Cancel")];
-  showDialog(title, form(content, buttons, (inputs) => submit(inputs).then(closeDialog)));
+  showDialog(
+    title,
+    form(content, buttons, (inputs) => submit(inputs).then(closeDialog)),
+  );
 }
 
 export function editLimits({ name, limits }) {
   const fields = LIMITS.map(([key, known, label, write, example]) =>
-    field(label, key, { value: limits[known] === null ? "" : write(limits[known]), placeholder: `e.g. ${example}` }),
+    field(label, key, {
+      value: limits[known] === null ? "" : write(limits[known]),
+      placeholder: `e.g. ${example}`,
+    }),
   );
-  const background = h("input", { type: "checkbox", name: "background", checked: limits.background });
+  const background = h("input", {
+    type: "checkbox",
+    name: "background",
+    checked: limits.background,
+  });
   const content = [
     h("div.fields", fields),
     h("label.check", background, "May use data in the background"),
-    h("p.note", "Changes are written to your configuration file. An empty field removes that limit."),
+    h(
+      "p.note",
+      "Changes are written to your configuration file. An empty field removes that limit.",
+    ),
   ];
   ask(["Limits of ", appName(name)], content, "Save", async (inputs) => {
     // Only what was edited is sent: the others are shown rounded.
-    const edited = LIMITS.map(([key]) => inputs[key]).filter((input) => input.value !== input.defaultValue);
-    const keys = Object.fromEntries(edited.map((input) => [input.name, input.value.trim() || null]));
+    const edited = LIMITS.map(([key]) => inputs[key]).filter(
+      (input) => input.value !== input.defaultValue,
+    );
+    const keys = Object.fromEntries(
+      edited.map((input) => [input.name, input.value.trim() || null]),
+    );
     if (background.checked !== limits.background) keys.background = background.checked && null;
     if (!Object.keys(keys).length) return;
     await act("apps.set", { app: name, keys });
@@ -47,7 +64,10 @@ export function allowMore(app, waitingBytes) {
   const value = Math.max(LEAST_SUGGESTED_MB, Math.ceil(waitingBytes / MB));
   const content = [
     field("Megabytes", "amount", { ...megabytes, value, required: true }),
-    h("p.note", "It may use this much at once, beyond its limits and at the present price. What is left lapses after a day."),
+    h(
+      "p.note",
+      "It may use this much at once, beyond its limits and at the present price. What is left lapses after a day.",
+    ),
   ];
   ask(["Allow ", appName(app), " more"], content, "Allow", async ({ amount }) => {
     const grant = await act("allow", { app, bytes: Math.round(amount.valueAsNumber * MB) });

@@ -19,6 +19,8 @@ const CARDS = {
   plan: planCard,
 };
 
+const NARROWEST_CHART = 200;
+
 const part = (id) => document.getElementById(id);
 
 function draw() {
@@ -31,12 +33,16 @@ function draw() {
   patch(part("notices"), notices(state));
   patch(part("toast"), toast && h(toast.failed ? "p.failed" : "p", printable(toast.text)));
   if (main.hidden) return;
-  for (const [id, card] of Object.entries(CARDS)) patch(part(id), card(state, innerWidthOf(part(id))));
+  for (const [id, card] of Object.entries(CARDS))
+    patch(part(id), card(state, innerWidthOf(part(id))));
 }
 
 /** Charts are drawn at their real size, so that their text is never scaled. */
 function innerWidthOf(card) {
-  return card.clientWidth - 2 * parseFloat(getComputedStyle(card).paddingLeft);
+  return Math.max(
+    NARROWEST_CHART,
+    card.clientWidth - 2 * parseFloat(getComputedStyle(card).paddingLeft),
+  );
 }
 
 const start = () => signIn().then(refresh);

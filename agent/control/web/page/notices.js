@@ -13,7 +13,9 @@ export function controls({ status, connection }) {
   const { link, policy, paused_until: paused } = status;
   const toggle = paused
     ? button("Resume", () => actAndTell("resume", {}, "Limits apply again."))
-    : button("Pause 30 min", () => actAndTell("pause", { seconds: PAUSE_SECONDS }, "Nothing is restricted for 30 minutes."));
+    : button("Pause 30 min", () =>
+        actAndTell("pause", { seconds: PAUSE_SECONDS }, "Nothing is restricted for 30 minutes."),
+      );
   return [
     h(`span.pulse.${connection}`, connection === "live" ? `Live, ${clock(status.now)}` : "Offline"),
     badge(policy === "observe" ? "only counting" : `${policy} policy`),
@@ -25,7 +27,11 @@ export function controls({ status, connection }) {
 
 export function notices({ status, connection }) {
   if (connection === "locked") {
-    return notice("locked", "plain", ["This page needs its token. Run ", h("code", "datathrift ui"), " to open it."]);
+    return notice("locked", "plain", [
+      "This page needs its token. Run ",
+      h("code", "datathrift ui"),
+      " to open it.",
+    ]);
   }
   if (connection === "lost") {
     return notice("lost", "bad", [
@@ -34,13 +40,21 @@ export function notices({ status, connection }) {
       " again.",
     ]);
   }
-  return status && [
-    status.prompts.map((prompt) => question(prompt, status.now)),
-    ["today", "tomorrow"].map((day) => proposal(day, status.plan?.[day])),
-    status.paused_until &&
-      notice("paused", "plain", `Paused until ${time(status.paused_until, status.now)}. Nothing is restricted, and counting goes on.`),
-    status.faults.map(({ part, text }) => notice(text, "bad", [h("strong", `${part}: `), printable(sentence(text))])),
-  ];
+  return (
+    status && [
+      status.prompts.map((prompt) => question(prompt, status.now)),
+      ["today", "tomorrow"].map((day) => proposal(day, status.plan?.[day])),
+      status.paused_until &&
+        notice(
+          "paused",
+          "plain",
+          `Paused until ${time(status.paused_until, status.now)}. Nothing is restricted, and counting goes on.`,
+        ),
+      status.faults.map(({ part, text }) =>
+        notice(text, "bad", [h("strong", `${part}: `), printable(sentence(text))]),
+      ),
+    ]
+  );
 }
 
 function question({ id, app, text, expires }, now) {
@@ -60,7 +74,11 @@ function proposal(day, plan) {
     document.querySelector("#plan [tabindex]").focus();
     document.getElementById("plan").scrollIntoView();
   };
-  return plan?.state === "proposed" && plan.cost > 0 && notice(day, "good", plan.text, button("Review", review));
+  return (
+    plan?.state === "proposed" &&
+    plan.cost > 0 &&
+    notice(day, "good", plan.text, button("Review", review))
+  );
 }
 
 function notice(key, tone, text, buttons) {

@@ -21,12 +21,18 @@ export function planCard(state, width) {
   const day = plan?.day === status.now.slice(0, 10) ? "today" : "tomorrow";
   const head = heading(
     h("span", { tabindex: -1 }, plan ? `Plan for ${day}, ${date(plan.day)}` : "Plan"),
-    h("div.segments", { role: "group", "aria-label": "Day" }, ["today", "tomorrow"].map((one) => dayButton(one, day))),
+    h(
+      "div.segments",
+      { role: "group", "aria-label": "Day" },
+      ["today", "tomorrow"].map((one) => dayButton(one, day)),
+    ),
   );
-  if (!status.plan) return [head, empty("Planning is not running", h("code", "datathrift doctor"), " says why.")];
+  if (!status.plan)
+    return [head, empty("Planning is not running", h("code", "datathrift doctor"), " says why.")];
   if (!plan) return [head, pending(state.errors.plan)];
   const trouble = plan.problem ?? state.errors.plan;
-  const problem = trouble && h("p.complaint", `It could not be made anew. ${printable(sentence(trouble))}`);
+  const problem =
+    trouble && h("p.complaint", `It could not be made anew. ${printable(sentence(trouble))}`);
   if (!plan.apps.length && !plan.cost && !Object.keys(plan.wishes).length) {
     return [head, problem, empty("Nothing to plan", whyEmpty(status))];
   }
@@ -35,7 +41,12 @@ export function planCard(state, width) {
     head,
     h(
       twoColumns ? "div.plan.beside" : "div.plan",
-      h("div", purchase(plan, state.planSettlesAt), problem, chart(plan, twoColumns ? width / 2 - 16 : width)),
+      h(
+        "div",
+        purchase(plan, state.planSettlesAt),
+        problem,
+        chart(plan, twoColumns ? width / 2 - 16 : width),
+      ),
       allowances(plan),
     ),
   ];
@@ -57,7 +68,7 @@ function whyEmpty({ policy, plan }) {
 
 function purchase(plan, settlesAt) {
   const { id, cost, previous_cost: previous, currency } = plan;
-  const difference = previous ? cost - previous : 0;
+  const changed = Boolean(previous) && Math.abs(cost - previous) > 1e-9;
   const confirm = () => actAndTell("plan.confirm", { id }, "The demand is sent to the provider.");
   const buys = plan.state !== "local" && plan.state !== "none";
   return [
@@ -67,28 +78,40 @@ function purchase(plan, settlesAt) {
         "p.big",
         { "aria-live": "polite" },
         h("strong", buys ? money(cost, currency) : size(sum(plan.apps.map((app) => app.bytes)))),
-        buys && Math.abs(difference) > 1e-9 && ` ${signed(difference, money)} `,
+        buys && changed && ` was ${money(previous)} `,
         STATES[plan.state] && badge(...STATES[plan.state]),
       ),
       plan.can_confirm &&
-        button(`Confirm for ${money(cost, currency)}`, confirm, { class: "primary", disabled: performance.now() < settlesAt }),
+        button(`Confirm for ${money(cost, currency)}`, confirm, {
+          class: "primary",
+          disabled: performance.now() < settlesAt,
+        }),
     ),
     h("p.note", printable(plan.text)),
   ];
 }
 
-const signed = (amount, write) => `${amount > 0 ? "+" : "−"}${write(Math.abs(amount))}`;
+const signed = (bytes) => `${bytes > 0 ? "+" : "−"}${size(Math.abs(bytes))}`;
 
 function chart(plan, width) {
-  const planned = plan.slots.map((_, slot) => sum(plan.apps.map((app) => app.allowance_bytes[slot] ?? 0)));
+  const planned = plan.slots.map((_, slot) =>
+    sum(plan.apps.map((app) => app.allowance_bytes[slot] ?? 0)),
+  );
+  const allBought = planned.every((bytes, slot) => bytes === plan.buy_bytes[slot]);
   return slotChart({
     name: "The plan's prices and volumes by slot",
     width,
     starts: plan.slots,
     prices: plan.prices_per_mb,
     currency: plan.currency,
-    stacked: [{ kind: "foreground", label: "Bought ahead", values: plan.buy_bytes }],
-    behind: [{ kind: "allowance", label: "Planned", values: planned }],
+    stacked: [
+      {
+        kind: "foreground",
+        label: plan.state === "accepted" ? "Bought ahead" : "To buy ahead",
+        values: plan.buy_bytes,
+      },
+    ],
+    behind: allBought ? [] : [{ kind: "allowance", label: "Planned", values: planned }],
   });
 }
 
@@ -99,13 +122,21 @@ function allowances(plan) {
   const apps = [...plan.apps.slice(0, MOST_LISTED), ...onlyWished.map((name) => ({ name }))];
   return h(
     "div",
-    h("ul.allowances", apps.map((app) => allowance(plan, app, open))),
-    plan.apps.length > MOST_LISTED && h("p.note", h("code", "datathrift plan show"), ` lists all ${plan.apps.length} apps.`),
+    h(
+      "ul.allowances",
+      apps.map((app) => allowance(plan, app, open)),
+    ),
+    plan.apps.length > MOST_LISTED &&
+      h("p.note", h("code", "datathrift plan show"), ` lists all ${plan.apps.length} apps.`),
     open && button("Adjust another app", () => editWish(plan)),
   );
 }
 
-function allowance(plan, { name, bytes, previous_bytes: previous, allowance_bytes: slots = [] }, open) {
+function allowance(
+  plan,
+  { name, bytes, previous_bytes: previous, allowance_bytes: slots = [] },
+  open,
+) {
   const wish = wishOf(plan, name);
   const moved = previous != null && Math.abs(bytes - previous) >= 1000;
   return h(
@@ -113,15 +144,26 @@ function allowance(plan, { name, bytes, previous_bytes: previous, allowance_byte
     { key: name },
     h("p", appName(name), wish && h("span.note", describeWish(wish))),
     strip(slots),
-    h("p.amount", bytes === undefined ? "no limit" : size(bytes), moved && h("span.note", signed(bytes - previous, size))),
-    open && button("Adjust", () => editWish(plan, name), { "aria-label": `Adjust ${printable(name)}` }),
+    h(
+      "p.amount",
+      bytes === undefined ? "no limit" : size(bytes),
+      moved && h("span.note", signed(bytes - previous)),
+    ),
+    open &&
+      button("Adjust", () => editWish(plan, name), { "aria-label": `Adjust ${printable(name)}` }),
   );
 }
 
 /** An app's allowance across the day. */
 function strip(slots) {
   const top = Math.max(...slots, 1);
-  const d = slots.map((bytes, slot) => `M${slot + 0.12} 1v${-Math.max(0.04, bytes / top)}h.76V1`).join("");
-  const frame = { viewBox: `0 0 ${slots.length || 1} 1`, preserveAspectRatio: "none", "aria-hidden": "true" };
+  const d = slots
+    .map((bytes, slot) => `M${slot + 0.12} 1v${-Math.max(0.04, bytes / top)}h.76V1`)
+    .join("");
+  const frame = {
+    viewBox: `0 0 ${slots.length || 1} 1`,
+    preserveAspectRatio: "none",
+    "aria-hidden": "true",
+  };
   return h("svg.strip", frame, h("path", { d }));
 }

@@ -5,7 +5,8 @@ import { call, Locked } from "./api.js";
 const STATUS_EVERY_MS = 1000;
 const STATUS_PATIENCE_MS = 10_000;
 const FIGURES_EVERY_MS = 3000;
-const FIGURES_SHARE_OF_TIME = 0.03;
+const FIGURES_AT_LEAST_EVERY_MS = 15_000;
+const FIGURES_SHARE_OF_TIME = 0.1;
 const TOAST_MS = 6000;
 
 export const state = {
@@ -61,7 +62,10 @@ async function refreshFigures() {
   if (began < figuresDueAt) return;
   figuresDueAt = Infinity;
   await Promise.all(["forecast", "slots", "savings"].map((name) => load(name, `ui.${name}`)));
-  const rest = (performance.now() - began) / FIGURES_SHARE_OF_TIME;
+  const rest = Math.min(
+    FIGURES_AT_LEAST_EVERY_MS,
+    (performance.now() - began) / FIGURES_SHARE_OF_TIME,
+  );
   if (figuresDueAt) figuresDueAt = performance.now() + Math.max(FIGURES_EVERY_MS, rest);
 }
 

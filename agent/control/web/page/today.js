@@ -19,6 +19,8 @@ export function todayCard({ slots, status, errors }, width) {
       width,
       currency,
       prices,
+      priceName: status.period.left_bytes === null ? "Price" : "Price past the bundle",
+      free: column("free"),
       starts: column("start"),
       present: slots.findIndex((one) => one.start === slot.start),
       stacked: [series("foreground", "Foreground"), series("background", "Background")],

@@ -15,8 +15,14 @@ export function waitingCard({ status }) {
   ];
   if (!waits.length) return [heading("Waiting"), empty("Nothing is waiting", whyNothing(status))];
   return [
-    heading("Waiting", h("span.note", waits.length > MOST_LISTED && `${MOST_LISTED} of ${waits.length}`)),
-    h("ul.waits", waits.slice(0, MOST_LISTED).map((wait) => item(wait, now))),
+    heading(
+      "Waiting",
+      h("span.note", waits.length > MOST_LISTED && `${MOST_LISTED} of ${waits.length}`),
+    ),
+    h(
+      "ul.waits",
+      waits.slice(0, MOST_LISTED).map((wait) => item(wait, now)),
+    ),
   ];
 }
 
@@ -28,16 +34,23 @@ function whyNothing({ link, policy, paused_until: paused }) {
 
 function item({ key, app, bytes, verdict, until, text }, now) {
   const when = {
-    hold: `waits until ${time(until, now)}`,
-    refuse: `refused until ${time(until, now)}`,
-    command: `starts at ${time(until, now)}`,
-    ask: "waits for your answer",
+    hold: `Waits until ${time(until, now)}`,
+    refuse: `Refused until ${time(until, now)}`,
+    command: `Starts at ${time(until, now)}`,
+    ask: "Waits for your answer",
   }[verdict];
-  const release = button("Allow", () => allowMore(app, bytes), { "aria-label": `Allow ${printable(app)} more` });
+  const release = button("Allow", () => allowMore(app, bytes), {
+    "aria-label": `Allow ${printable(app)} more`,
+  });
   return h(
     "li",
     { key },
-    h("div", h("p", appName(app), bytes > 0 && h("span.note", ` ${size(bytes)}`)), h("p.when", sentence(when)), verdict !== "ask" && h("p.note", printable(sentence(text)))),
+    h(
+      "div",
+      h("p", appName(app), bytes > 0 && h("span.note", size(bytes))),
+      h(verdict === "refuse" ? "p.when.bad" : "p.when.warn", when),
+      verdict !== "ask" && h("p.note", printable(sentence(text))),
+    ),
     ["hold", "refuse"].includes(verdict) && release,
   );
 }

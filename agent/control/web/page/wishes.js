@@ -9,13 +9,20 @@ import { act } from "./state.js";
 export const wishOf = (plan, app) =>
   Object.entries(plan.wishes).find(([name]) => name.toLowerCase() === app?.toLowerCase())?.[1];
 
-export function describeWish({ daily_min_bytes: least, daily_max_bytes: most, weight, slots = {} }) {
+export function describeWish({
+  daily_min_bytes: least,
+  daily_max_bytes: most,
+  weight,
+  slots = {},
+}) {
   return [
     least != null && `at least ${size(least)}`,
     most != null && `at most ${size(most)}`,
     weight != null && `weight ${weight}`,
     Object.keys(slots).length && `${count(Object.keys(slots).length, "slot")} set`,
-  ].filter(Boolean).join(", ");
+  ]
+    .filter(Boolean)
+    .join(", ");
 }
 
 /** With no `app`, the user names one. */
@@ -31,15 +38,27 @@ export function editWish(plan, app) {
       field("Weight", "weight", hint("usually 0 to 1")),
       field("Hours", "hours", { placeholder: "e.g. 18:00-22:00" }),
     ),
-    h("p.note", "Bounds are for the whole day, or for each slot of the hours that you give. At most 0 blocks the app."),
+    h(
+      "p.note",
+      "Bounds are for the whole day, or for each slot of the hours that you give. At most 0 blocks the app.",
+    ),
     outcome,
   ];
-  const buttons = [h("button.primary", "Apply"), h("button", { name: "undo" }, "Reset app"), closeButton("Done")];
+  const buttons = [
+    h("button.primary", "Apply"),
+    h("button", { name: "undo" }, "Reset app"),
+    closeButton("Done"),
+  ];
   const submit = async (inputs, pressed) => {
     const named = app ?? inputs.app.value.trim();
     const wish = pressed?.name === "undo" ? { reset: true } : typed(inputs);
-    outcome.textContent = summary(await act("plan.set", { app: named, day: plan.day, ...wish }), plan, named);
-    if (wish.reset) for (const name of ["least", "most", "weight", "hours"]) inputs[name].value = "";
+    outcome.textContent = summary(
+      await act("plan.set", { app: named, day: plan.day, ...wish }),
+      plan,
+      named,
+    );
+    if (wish.reset)
+      for (const name of ["least", "most", "weight", "hours"]) inputs[name].value = "";
   };
   showDialog(app ? ["Adjust ", appName(app)] : "Adjust an app", form(content, buttons, submit));
 }
@@ -55,7 +74,11 @@ function typed({ least, most, weight, hours }) {
 function summary(plan, before, app) {
   const own = plan.apps.find(({ name }) => name.toLowerCase() === app?.toLowerCase());
   const gets = own ? `This app gets ${size(own.bytes)}. ` : "";
-  if (!plan.can_confirm) return `${gets}The plan allows ${size(sum(plan.apps.map(({ bytes }) => bytes)))} in all.`;
-  const was = Math.abs(plan.cost - before.cost) > 1e-9 ? `, where it cost ${money(before.cost, plan.currency)}` : "";
+  if (!plan.can_confirm)
+    return `${gets}The plan allows ${size(sum(plan.apps.map(({ bytes }) => bytes)))} in all.`;
+  const was =
+    Math.abs(plan.cost - before.cost) > 1e-9
+      ? `, where it cost ${money(before.cost, plan.currency)}`
+      : "";
   return `${gets}The plan costs ${money(plan.cost, plan.currency)}${was}.`;
 }
