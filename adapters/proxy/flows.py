@@ -5,7 +5,8 @@ from collections.abc import Callable
 from adapters.proxy.framing import Framing
 from adapters.proxy.meters import Meter
 from adapters.proxy.problems import Problem
-from adapters.proxy.wires import READ_BYTES, Wire
+from adapters.proxy.splicing import STEP_BYTES
+from adapters.proxy.wires import Wire
 
 BULK_BYTES = 32 * 1024
 """After a read this large, a flow queues behind the other busy ones."""
@@ -17,7 +18,7 @@ class Flow:
     It reads nothing while the sink has bytes unsent, so it holds one read's worth at most.
     """
 
-    __slots__ = ("_framing", "_lead", "_meter", "_on_end", "_sink", "_source", "problem")
+    __slots__ = ("_busy", "_framing", "_lead", "_meter", "_on_end", "_sink", "_source", "problem")
 
     def __init__(
         self,
@@ -36,6 +37,7 @@ class Flow:
         self._on_end: Callable[[], object] | None = on_end
         self._framing = framing
         self._lead = lead
+        self._busy = False
 
     @property
     def running(self) -> bool:
@@ -60,7 +62,7 @@ class Flow:
                 self._end()
             else:
                 source.watch(self._pump)
-        elif not (allowed := self._meter.allow(len(self._lead) or READ_BYTES)):
+        elif not (allowed := self._meter.allow(len(self._lead) or STEP_BYTES)):
             source.unwatch()
             self._meter.when_ready(self._resume)
         elif self._lead:
@@ -68,6 +70,8 @@ class Flow:
             self._meter.count(len(piece))
             self._sink.write(piece)
             self._go_on()
+        elif self._busy and not self._framing:
+            self._moved(source.pass_to(self._sink, allowed))
         else:
             self._move(allowed)
 
@@ -85,11 +89,15 @@ class Flow:
                 return
             source.put_back(beyond)
             moved -= len(beyond)
-        self._meter.count(moved)
         self._sink.write(data)
-        self._go_on(busy=moved >= BULK_BYTES)
+        self._moved(moved)
 
-    def _go_on(self, busy: bool = False) -> None:
+    def _moved(self, count: int) -> None:
+        self._meter.count(count)
+        self._busy = count >= BULK_BYTES
+        self._go_on()
+
+    def _go_on(self) -> None:
         if not self._on_end:
             return
         if self._sink.unsent:
@@ -97,7 +105,7 @@ class Flow:
             self._sink.when_drained(self._go_on)
         elif self._sink.broken or (self._framing and self._framing.done and not self._lead):
             self._end()
-        elif busy or self._lead:
+        elif self._busy or self._lead:
             self._source.watch_in_turn(self._pump)
         else:
             self._source.watch(self._pump)

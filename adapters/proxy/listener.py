@@ -83,7 +83,7 @@ class Listener:
             self._spare.close()
         for client in list(self._services.clients):
             client.abort()
-        self._services.board.poller.close()
+        self._services.board.close()
         self._services.departures.close()
 
     def _listen(self) -> None:

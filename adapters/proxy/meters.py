@@ -3,13 +3,14 @@
 from collections import Counter
 from collections.abc import Callable
 
-from adapters.proxy.receive_buffers import ReceiveBuffer
+from adapters.proxy.receive_buffers import AMPLE_BYTES, ReceiveBuffer
 from agent.admission.decisions import Decision, Verdict
 from agent.admission.owners import Owner
 from agent.service.context import Context
 from agent.service.transfer import Transfer
 
-REFIT_AFTER_BYTES = 4096
+SOONEST_REFIT_BYTES = 4096
+LATEST_REFIT_BYTES = 4_000_000
 
 
 class Meter:
@@ -62,13 +63,13 @@ class Meters:
 class GateMeter(Meter):
     """One request or tunnel of one app."""
 
-    __slots__ = ("_buffer", "_meters", "_paused", "_transfer", "_unfit_bytes", "app")
+    __slots__ = ("_buffer", "_meters", "_paused", "_transfer", "_until_refit_bytes", "app")
 
     def __init__(self, meters: Meters, owner: Owner) -> None:
         self._meters = meters
         self.app = owner.app
         self._buffer: ReceiveBuffer | None = None
-        self._unfit_bytes = 0
+        self._until_refit_bytes = SOONEST_REFIT_BYTES
         self._paused: tuple[Callable[[], object], ...] = ()
         self._transfer: Transfer | None = None
         meters.open_by_app[owner.app] += 1
@@ -108,8 +109,8 @@ class GateMeter(Meter):
                 self._transfer.count(moved_bytes)
         except Exception as error:
             self._fail(error)
-        self._unfit_bytes += moved_bytes
-        if self._unfit_bytes >= REFIT_AFTER_BYTES and self._buffer:
+        self._until_refit_bytes -= moved_bytes
+        if self._until_refit_bytes <= 0 and self._buffer:
             self.fit(self._buffer)
 
     def when_ready(self, callback: Callable[[], object]) -> None:
@@ -127,13 +128,15 @@ class GateMeter(Meter):
         self._buffer = buffer
 
     def fit(self, buffer: ReceiveBuffer) -> None:
-        self._buffer, self._unfit_bytes = buffer, 0
+        self._buffer = buffer
         try:
             headroom = self._transfer.headroom_bytes if self._transfer else None
         except Exception as error:
             self._fail(error)
             headroom = None
-        buffer.fit(None if headroom is None else headroom // self._meters.open_by_app[self.app])
+        share = AMPLE_BYTES if headroom is None else headroom // self._meters.open_by_app[self.app]
+        self._until_refit_bytes = min(max(share // 64, SOONEST_REFIT_BYTES), LATEST_REFIT_BYTES)
+        buffer.fit(share)
 
     def close(self) -> None:
         meters = self._meters

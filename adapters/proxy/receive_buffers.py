@@ -20,9 +20,8 @@ class ReceiveBuffer:
         self._socket = sock
         self._shrunk = False
 
-    def fit(self, share_bytes: int | None) -> None:
-        """`share_bytes` is this connection's part of what its app has left; None for no limit."""
-        share_bytes = AMPLE_BYTES if share_bytes is None else share_bytes
+    def fit(self, share_bytes: int) -> None:
+        """`share_bytes` is this connection's part of what its app has left."""
         if share_bytes >= AMPLE_BYTES and not self._shrunk:
             return
         with suppress(OSError):

@@ -5,6 +5,7 @@ proxy that may move only so many bytes, and is judged by its set-up time, needs 
 """
 
 import asyncio
+import os
 import socket
 import struct
 from collections import deque
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from adapters.proxy.polling import READABLE, WRITABLE, best_poller
+from adapters.proxy.splicing import Pipe, room_in
 
 Data = bytes | memoryview
 Callback = Callable[[], object]
@@ -31,7 +33,13 @@ class Switchboard:
         self.loop = asyncio.get_running_loop()
         self.poller = best_poller(self.loop)
         self.buffer = memoryview(bytearray(READ_BYTES))
+        self.pipe = Pipe() if hasattr(os, "splice") else None
         self._queue: deque[Wire] = deque()
+
+    def close(self) -> None:
+        self.poller.close()
+        if self.pipe:
+            self.pipe.close()
 
     def enqueue(self, wire: "Wire") -> None:
         if not self._queue:
@@ -87,13 +95,30 @@ class Wire:
             return data
         buffer = self._board.buffer
         try:
-            count = self.socket.recv_into(buffer, most_bytes)
+            count = self.socket.recv_into(buffer, min(most_bytes, READ_BYTES))
         except BlockingIOError:
             return None
         except OSError:
             count, self.broken = 0, True
         self.ended = not count
         return buffer[:count]
+
+    def pass_to(self, sink: "Wire", most_bytes: int) -> int:
+        """As `read` and then `write`, but quicker for large amounts. Returns how many bytes."""
+        pipe = self._board.pipe
+        if pipe is None or self.unread or sink.unsent:
+            data = self.read(most_bytes) or b""
+            sink.write(data)
+            return len(data)
+        try:
+            count = pipe.fill(self._fd, min(most_bytes, room_in(sink.socket)))
+        except BlockingIOError:
+            return 0
+        except OSError:
+            self.broken = True
+            return 0
+        sink.write(pipe.empty(sink._fd, count))
+        return count
 
     def put_back(self, data: Data) -> None:
         if data:

@@ -2,11 +2,13 @@
 
 import socket
 import time
+from contextlib import closing
+from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.adapters.proxy.peers import login_field
+from tests.adapters.proxy.peers import Peer, Server, login_field
 from tests.support.download import Download
 from tests.support.origin import content
 from tests.support.tools import require, wait_for
@@ -151,3 +153,19 @@ def test_loopback_is_uncounted_and_unrestricted_by_default(start_daemon, dial, o
     assert daemon.app("backup")["used_bytes"] == 0
     daemon.reload(config.format("10.0.0.0/8"))
     assert client.get(origin.url("/bytes/99999"), "backup").status == 429
+
+
+def test_a_paused_download_whose_client_has_gone_is_dropped(start_daemon, network):
+    inside = network.namespace()
+    # Until this time has passed, the kernel answers probes on behalf of a closed socket.
+    inside.run("sh", "-c", "echo 1 > /proc/sys/net/ipv4/tcp_fin_timeout")
+    daemon = start_daemon('apps.backup.allowance = "10 kB"', prefix=inside.prefix)
+    with closing(inside.call(Server)) as server:
+        client = Peer(inside.call(socket.create_connection, ("127.0.0.1", daemon.proxy_port)))
+        client.tunnel(server.authority, "backup")
+        server.accept().send(content(11_000))
+        client.read(10_000)
+        client.close()
+        sockets = Path(f"/proc/{daemon.pid}/net/tcp")  # A title, and two listeners.
+        wait_for(lambda: len(sockets.read_text().splitlines()) == 3, timeout=120)
+    assert daemon.status()["proxy"]["connections"] == 0

@@ -180,7 +180,7 @@ async def test_traffic_flows_when_the_gate_raises(broken, origin, tmp_path, monk
 
 
 async def test_it_works_where_linux_only_calls_are_missing(origin, tmp_path, monkeypatch):
-    for name in ("select.epoll", "socket.TCP_DEFER_ACCEPT", "socket.AF_NETLINK"):
+    for name in ("select.epoll", "os.splice", "socket.TCP_DEFER_ACCEPT", "socket.AF_NETLINK"):
         monkeypatch.delattr(name)
     daemon = proxy_alone(tmp_path)
     async with daemon.running():

@@ -121,3 +121,13 @@ def test_closed_tunnels_leave_no_descriptor_behind(proxy, dial, server):
         for peer in (client, server.accept()):
             getattr(peer, ending)()
     wait_for(lambda: not proxied_sockets())
+
+
+def test_a_tunnel_that_breaks_at_full_speed_leaves_no_bytes_in_another(proxy, dial, origin):
+    doomed, lasting = dial(proxy), dial(proxy)
+    for client, size in ((doomed, 10**11), (lasting, 40_000_000)):
+        client.tunnel(origin.authority)
+        client.send(f"GET /bytes/{size} HTTP/1.1\n\n").head()
+    doomed.read(5_000_000)
+    doomed.reset()
+    assert lasting.read(40_000_000) == content(40_000_000)
