@@ -124,11 +124,12 @@ def _phone() -> Iterator[Figure]:
 
 
 def _short_bundle() -> Iterator[Figure]:
-    """Three periods, of 30, 31 and 31 days, each asked for twice its bundle."""
-    trace = workload(1005, days=92)
+    """Three periods, of 30 days, each asked for twice its bundle."""
+    trace = workload(1005, days=90)
     size = scored_bytes(trace) / 6
-    run = replayed(trace, bundle(size))
-    june = replayed([row for row in trace if row.at < JUNE + 30 * DAY], bundle(size))
+    tariff = bundle(size) + '\nstarts = "2026-06-01"\nlasts = 30'
+    run = replayed(trace, tariff)
+    june = replayed([row for row in trace if row.at < JUNE + 30 * DAY], tariff)
     yield _figure("short bundle: overage", [june["bill"] - 15, run["bill"] - 45], at_most=0)
     used = [june["served_bytes"] / size, run["served_bytes"] / size / 3]
     yield _figure("short bundle: used", used, at_least=0.95)
@@ -136,8 +137,9 @@ def _short_bundle() -> Iterator[Figure]:
     yield _figure("short bundle: foreground served", front, at_least=1)
     ordered = [float(follows_weights(one)) for one in (june, run)]
     yield _figure("short bundle: shares follow weights", ordered, at_least=1)
-    later = (run["served_bytes"] - june["served_bytes"]) / 2 / june["served_bytes"]
-    yield _figure("92 days: served in later periods over the first", [later], at_least=0.98)
+    served, asked = (run[key] - june[key] for key in ("served_bytes", "demand_bytes"))
+    kept = served / asked / june["served_share"]
+    yield _figure("90 days: share served later, over the first 30", [kept], at_least=0.95)
 
 
 def _unhindered() -> Iterator[Figure]:

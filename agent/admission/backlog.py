@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import inf
 
 from agent.admission.books import Books
-from agent.admission.decisions import Decision, Request, Verdict
+from agent.admission.decisions import Decision, Reason, Request, Verdict
 from agent.tariffs.calendar import DAY, HOUR, MB
 
 GUESSED_REQUEST_BYTES = 100_000
@@ -14,6 +14,14 @@ FORGET_AFTER_SECONDS = 2 * DAY
 BURST_GAP_SECONDS = 60.0
 LONGEST_BURST_SECONDS = 6 * HOUR
 """What an app moves on its release, up to a pause, is taken to be what it was waiting with."""
+
+
+def is_final(decision: Decision) -> bool:
+    """Whether it says that the request's delay has run out with no room found."""
+    return decision.verdict is Verdict.REFUSE and decision.reason in (
+        Reason.PACED,
+        Reason.BUNDLE_SHORT,
+    )
 
 
 @dataclass(slots=True)
@@ -66,6 +74,8 @@ class Backlog:
     def turned_away(self, request: Request, decision: Decision, now: float) -> None:
         wait = self._note(request.app, request.foreground, decision, now)
         wait.stalled = False
+        if request.distinct and request.since is not None and is_final(decision):
+            self.abandoned(request.app, request.size or 0)
         if request.since is not None or not (request.distinct or self._is_new(wait, request)):
             return
         size = GUESSED_REQUEST_BYTES if request.size is None else request.size
@@ -142,6 +152,7 @@ class Backlog:
         cost_then = self._take_held(wait, late)
         if (price := self._burst_price(wait, now)) is not None:
             cost_then += (count - late) / MB * price
+            row.held_bytes += count - late
             late = count
         if late:
             # Volume that was bought ahead adds nothing to the bill now, but it was not free.

@@ -78,8 +78,13 @@ class Timing:
 
     def describe(self) -> list[dict[str, Any]]:
         return [
-            {"app": job.app, "bytes": job.size_bytes}
-            | {key: job.advice[key] for key in ("until", "by", "text")}
+            {
+                "app": job.app,
+                "bytes": job.size_bytes,
+                "until": job.advice["until"],
+                "by": job.advice["by"],
+                "text": f"{job.app}: {job.advice['text']}",
+            }
             for job in self._jobs
         ]
 

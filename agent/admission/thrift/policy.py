@@ -1,7 +1,7 @@
 """Hold rather than drop, and restrict only what saves money."""
 
 from collections.abc import Callable, Iterable
-from math import inf
+from math import ceil, inf
 from random import Random
 from zlib import crc32
 
@@ -113,7 +113,7 @@ class Thrift(Policy):
         request, quote = Request(tally.app, foreground), self.books.account.quote(now)
         if self._price_hold(tally, request, self._turns.since(request, now), quote, now):
             return True
-        return self._room_bytes(tally, quote, now) <= 0
+        return self._room_bytes(tally, quote, now) < 1
 
     def room_bytes(self, tally: Tally, foreground: bool | None, now: float) -> int:
         if not self._is_background(tally, foreground):
@@ -177,7 +177,9 @@ class Thrift(Policy):
         return Decision(Verdict.HOLD, Reason.PACED, wording.IN_TURN, turn) if now < turn else None
 
     def _offset(self, app: str, asked_at: float) -> float:
-        """The same for a request each time it asks."""
+        """The same for a request each time it asks. A pin leaves no room for a stampede."""
+        if self.books.tally(app).rules.allowance_bytes is not None:
+            return 0.0
         spread = min(RELEASE_SPREAD_SECONDS, self.books.calendar.slot_seconds / 20)
         return crc32(f"{app}{asked_at}".encode(errors="replace")) / 2**32 * spread
 
@@ -188,7 +190,8 @@ class Thrift(Policy):
             return False
         slot_seconds = self.books.calendar.slot_seconds
         cheaper = self._timeline.seconds_below(rank, now, deadline)
-        return wait.owed_bytes > pin * -(-cheaper // slot_seconds)
+        # Half is left for what has yet to come.
+        return wait.owed_bytes > pin * ceil(cheaper / slot_seconds) / 2
 
     def _ration_hold(
         self, tally: Tally, request: Request, since: float, quote: Quote, now: float
@@ -203,6 +206,8 @@ class Thrift(Policy):
             return None
         if purse.left_bytes <= 0:
             return self._short(tally, request.size, verdict, now)
+        if tally.app not in self._ration.purses:
+            return None  # A newcomer has no share of its own to be paced by.
         until = self._paced.get(tally.app, now)
         if until <= now or (request.distinct and request.since is None):
             used_share = purse.used_bytes / purse.allowance_bytes
@@ -234,20 +239,23 @@ class Thrift(Policy):
         if purse := self._purse(tally, now):
             # A request is not cut off as the purse runs out, but one download is not to take all.
             room = min(room, purse.left_bytes + ration.overdraft_bytes)
-        return max(0.0, room) + beside_bundle_bytes(self.books.account, quote, now)
+        return max(room, self._owed_minimum(tally)) + beside_bundle_bytes(
+            self.books.account, quote, now
+        )
 
     def _purse(self, tally: Tally, now: float) -> Purse | None:
         """None if the app is not paced. What the user has granted it in so many words is not."""
         if not self._ration.purses or tally.rules.allowance_bytes is not None:
             return None
-        bounds = self._bounds(tally.app)
-        if (
-            tally.day_bytes < bounds.day_min_bytes
-            or tally.used_bytes < bounds.lower_bytes.get(self.books.slot_index, 0)
-            or self._turns.is_released(tally.app, now)
-        ):
+        if self._owed_minimum(tally) or self._turns.is_released(tally.app, now):
             return None
         return self._ration.purse(tally.app)
+
+    def _owed_minimum(self, tally: Tally) -> int:
+        """What is left of the user's lower bounds, which hold whatever they cost."""
+        bounds = self._bounds(tally.app)
+        lower = bounds.lower_bytes.get(self.books.slot_index, 0)
+        return max(0, bounds.day_min_bytes - tally.day_bytes, lower - tally.used_bytes)
 
     def _bounds(self, app: str) -> AppBounds:
         plan = self.books.plan

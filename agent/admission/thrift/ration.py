@@ -119,9 +119,11 @@ class Ration:
 
     def _fill_purses(self, budget: float, spare_bytes: float, now: float) -> None:
         slot, first_seen = self.books.slot, self.habits.first_seen
+        outlook = self.outlook(now)
+        # A young app's demand is not to be averaged over the days before it came.
         demands = {
-            app: demand
-            for app, demand in self.outlook(now).background.items()
+            app: demand * max(1.0, outlook.known_days * DAY / (now - first_seen[app]))
+            for app, demand in outlook.background.items()
             if demand and first_seen.get(app, now) <= now - DAY
         }
         since = self._filled_until if self.purses else slot.end - HOUR

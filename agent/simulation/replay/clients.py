@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from math import inf
 
+from agent.admission.backlog import is_final
 from agent.admission.decisions import Decision, Reason, Request, Verdict
 from agent.admission.governor import Governor, Lease
 from agent.formats.traces import TraceRow
@@ -83,6 +84,8 @@ class Clients:
             decision = stall
         elif is_new:
             job.in_backlog = decision.verdict is not Verdict.REFUSE
+        elif is_final(decision):
+            return None
         comes_in_time = (
             decision.verdict is not Verdict.REFUSE or (decision.until or 0) <= job.deadline
         )
