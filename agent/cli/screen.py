@@ -91,7 +91,7 @@ def _notes(status: dict[str, Any]) -> list[str]:
                 f"{wait['app']} waits until {show_time(wait['until'], now)}: {wait['text']}."
             )
     for job in status.get("jobs", ()):
-        notes += wrapped(job["text"])
+        notes += wrapped(f"{job['app']}: {job['text']}.")
     if plan := status.get("plan", {}).get("tomorrow"):
         notes += wrapped(plan["text"], "yellow" if plan["state"] == "proposed" else None)
     for fault in status["faults"]:

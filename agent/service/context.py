@@ -36,7 +36,6 @@ class Context:
     def ready(self) -> None:
         """The part is at work. A Failure before this call keeps the daemon from starting."""
         self.is_ready.set()
-        self._daemon.health.recovered(self.name, "crash")
 
     def restart_on(self, settings: Callable[[Config], object]) -> None:
         """Run the part anew when a reload changes what `settings` picks out."""

@@ -71,6 +71,11 @@ class Lanes:
             self.settled_bytes += moved
             lane.governor.spend(lane.lease, moved, now)
 
+    def report_app(self, app: str, now: float) -> None:
+        for foreground in (True, False, None):
+            if lane := self._lanes.get((app, foreground)):
+                self.report(lane, now)
+
     def reclaim(self) -> None:
         """Report all that has moved, and return every lease."""
         now, active, self._active = self._clock.now(), self._active, {}

@@ -39,6 +39,14 @@ def _raise_file_limit() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
+def _return_free_memory() -> None:
+    """Compiling modules at start-up leaves megabytes of free heap, which glibc would keep."""
+    with suppress(ImportError, AttributeError, OSError):
+        import ctypes
+
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 async def _serve(daemon: Daemon) -> None:
     loop, stop, reload = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
     loop.add_signal_handler(signal.SIGTERM, stop.set)
@@ -49,6 +57,7 @@ async def _serve(daemon: Daemon) -> None:
         config = daemon.config
         log.info("ready", policy=config.agent.policy, socket=str(config.socket))
         systemd.tell("READY=1")
+        _return_free_memory()
         chores = [
             tasks.create_task(systemd.feed_watchdog(), name="watchdog"),
             tasks.create_task(_reload_on(reload, daemon, systemd), name="reload"),

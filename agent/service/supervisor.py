@@ -16,6 +16,7 @@ Serve = Callable[[Context], Coroutine[Any, Any, None]]
 
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 30.0
+STEADY_AFTER_SECONDS = 2.0
 
 
 class Part:
@@ -49,6 +50,11 @@ class Part:
             serving = tasks.create_task(self._serve_once(context), name=f"{self.name} serving")
             await context.is_ready.wait()
             self._note_start(None)
+            # A part that crashes again as soon as it is ready has not recovered.
+            with suppress(TimeoutError):
+                async with asyncio.timeout(STEADY_AFTER_SECONDS):
+                    await context.outdated.wait()
+            self._daemon.health.recovered(self.name, "crash")
             await context.outdated.wait()
             serving.cancel()
         self._daemon.health.clear(self.name)
@@ -66,7 +72,8 @@ class Part:
         )
         try:
             with suppress(TimeoutError):
-                await asyncio.wait_for(reloaded.wait(), seconds)
+                async with asyncio.timeout(seconds):
+                    await reloaded.wait()
         finally:
             cancel()
 

@@ -102,7 +102,7 @@ class Transfer:
         if lane.governor is None:
             decision = UNMETERED
         else:
-            gate.lanes.report(lane, now)
+            gate.lanes.report_app(app, now)
             decision = lane.governor.ask(Request(app, foreground, size, since, distinct), now)
         if decision.verdict is Verdict.ADMIT:
             self._pending, self._moved_at = None, now

@@ -1,5 +1,4 @@
 import re
-import tomllib
 from pathlib import Path
 from typing import get_args
 
@@ -95,4 +94,4 @@ def test_the_reference_file_changes_nothing_and_shows_every_key_with_a_good_valu
     text = path.read_text()
     assert {key for key in keys_of(Settings) if not re.search(rf"\b{key}( =|[].])", text)} == set()
     settings = re.findall(r"(?m)^#?(\[.*|\w+ = .*)", text)
-    assert len(tomllib.loads("\n".join(settings))) == len(Settings.__struct_fields__)
+    assert parse_config("\n".join(settings), path).app("backup").daily_cap == 500_000_000

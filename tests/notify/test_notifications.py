@@ -128,7 +128,8 @@ def test_a_command_gets_the_values_in_its_environment_and_can_answer(
 ):
     (tmp_path / "ask.py").write_text(
         "import os, pathlib\n"
-        "pathlib.Path('heard').write_text(os.environ['DATATHRIFT_APP'] + os.environ['DATATHRIFT_COST'][:3])\n"
+        "app, cost = os.environ['DATATHRIFT_APP'], os.environ['DATATHRIFT_COST']\n"
+        "pathlib.Path('heard').write_text(app + cost[:3])\n"
         "print('once')"
     )
     daemon = start_daemon(RUNS_OUT + f'notify.command = ["{sys.executable}", "ask.py"]')

@@ -23,13 +23,14 @@ async def test_a_part_that_crashes_is_reported_once_and_comes_back(config):
     async def flaky(context):
         runs.append(context)
         context.add_method("flaky", lambda: len(runs))
+        context.ready()
+        await asyncio.sleep(0)
         if len(runs) < 3:
             raise ZeroDivisionError
-        context.ready()
-        back.set()
 
     daemon = Daemon(config, parts={"flaky": flaky})
     daemon.events.subscribe(lambda event: kinds.append(event["kind"]))
+    daemon.events.subscribe(lambda event: event["kind"] == "recovered" and back.set())
     async with daemon.running():
         await back.wait()
         assert await daemon.methods.call("flaky") == 3
