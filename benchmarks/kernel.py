@@ -22,8 +22,8 @@ from tests.support.tools import require, wait_for
 APPS = [f"app{number}" for number in range(100)]
 # Every app has a limit, so that leases are taken and renewed.
 LIMITS = {app: {"allowance": "500 GB"} for app in APPS}
-ROUNDS = 21
-ROUND_BYTES = 400 * MB
+ROUNDS = 31
+ROUND_BYTES = 250 * MB
 
 
 def measure() -> list[Figure]:

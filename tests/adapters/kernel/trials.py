@@ -71,8 +71,8 @@ def bytes_past_an_allowance(lab, allowance):
     """What crosses a 100 Mbit/s link beyond the allowance, when a download runs into it."""
     lab.use_real_packets()
     lab.start("backup", apps={"backup": {"allowance": allowance}})
-    before = lab.link_bytes()
-    download = lab.download("backup", 2 * allowance)
-    wait_for(lambda: lab.used("backup") >= allowance, 120)
-    lab.wait_until_paused(download)
-    return lab.link_bytes() - before - allowance
+    with capture(lab) as ports:
+        download = lab.download("backup", 2 * allowance)
+        wait_for(lambda: lab.used("backup") >= allowance, 120)
+        lab.wait_until_paused(download)
+    return ports[lab.origin.port] - allowance
