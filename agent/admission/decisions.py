@@ -42,6 +42,8 @@ class Decision(NamedTuple):
     """The reason as a person reads it. It may hold an app's name, so escape it where it goes."""
     until: float | None = None
     """Unless admitted: when it is worth asking again."""
+    lasting: bool = False
+    """An admission that also holds for the app's next requests, while its lease has bytes left."""
 
     @property
     def admitted(self) -> bool:
@@ -61,7 +63,8 @@ class Request(NamedTuple):
 
 UNRESTRICTED = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "nothing restricts it")
 UNMETERED = Decision(Verdict.ADMIT, Reason.UNMETERED, "the link is not metered")
-PAUSED = Decision(Verdict.ADMIT, Reason.PAUSED, "all restrictions are paused")
+PAUSED = Decision(Verdict.ADMIT, Reason.PAUSED, "all restrictions are paused", lasting=True)
+OBSERVED = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "the policy only counts", lasting=True)
 GRANTED = Decision(Verdict.ADMIT, Reason.GRANTED, "you allowed it extra bytes")
-FOREGROUND = Decision(Verdict.ADMIT, Reason.FOREGROUND, "it is in the foreground")
+FOREGROUND = Decision(Verdict.ADMIT, Reason.FOREGROUND, "it is in the foreground", lasting=True)
 WITHIN_ALLOWANCE = Decision(Verdict.ADMIT, Reason.WITHIN_ALLOWANCE, "it is within its allowance")

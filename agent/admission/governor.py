@@ -13,6 +13,7 @@ from agent.admission.books import Books, Tally
 from agent.admission.consent import Consent, Notice, allowance_used
 from agent.admission.decisions import (
     GRANTED,
+    OBSERVED,
     PAUSED,
     UNRESTRICTED,
     Decision,
@@ -123,7 +124,7 @@ class Governor:
         self.advance(now)
         if not self.restricts(now):
             self.backlog.admitted(request, now)
-            return PAUSED if self.policy.enforces else UNRESTRICTED
+            return PAUSED if self.policy.enforces else OBSERVED
         tally = self.tally(request.app)
         if self._granted_bytes(tally, now) > 0:
             decision = GRANTED

@@ -14,13 +14,14 @@ LEASE_BYTES = 8_000_000
 class Lane:
     """The hot path touches only `left_bytes` and `moved_bytes`."""
 
-    __slots__ = ("bucket", "governor", "lease", "left_bytes", "moved_bytes")
+    __slots__ = ("bucket", "governor", "lasting", "lease", "left_bytes", "moved_bytes")
 
     def __init__(self, governor: Governor | None, lease: Lease, bucket: TokenBucket | None) -> None:
         """With no governor, the link is not metered."""
         self.governor = governor
         self.lease = lease
         self.bucket = bucket
+        self.lasting: Decision | None = None
         self.left_bytes = 0
         self.moved_bytes = 0
 

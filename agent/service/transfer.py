@@ -90,7 +90,11 @@ class Transfer:
     def ask(self, size: int | None = None, *, distinct: bool = False) -> Decision:
         """Begin a request. `distinct` says that it is surely no retry of an earlier one."""
         now = self._now()
-        request = self._pending
+        request, lane = self._pending, self._lane
+        if request is None and lane.lasting and lane.left_bytes > (size or 0):
+            self.decision, self._moved_at = lane.lasting, now
+            self._gate.journal.note(lane.lease.app, lane.lease.foreground, lane.lasting, now)
+            return lane.lasting
         if request is None or distinct or request.size != size:
             request = Request(self.app, None, size, None, distinct)
         return self._decide(request, now)
@@ -104,6 +108,7 @@ class Transfer:
         else:
             gate.lanes.report_app(app, now)
             decision = lane.governor.ask(Request(app, foreground, size, since, distinct), now)
+        lane.lasting = decision if decision.lasting else None
         if decision.verdict is Verdict.ADMIT:
             self._pending, self._moved_at = None, now
         else:

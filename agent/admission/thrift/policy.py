@@ -37,7 +37,9 @@ LAST_CALL = 0.9
 """From here on in a slot, what was bought for it and is still unused goes to whoever asks."""
 NO_BOUNDS = AppBounds()
 
-NOT_KNOWN = Decision(Verdict.ADMIT, Reason.UNRESTRICTED, "it may be in the foreground")
+NOT_KNOWN = Decision(
+    Verdict.ADMIT, Reason.UNRESTRICTED, "it may be in the foreground", lasting=True
+)
 CHEAPEST_NOW = Decision(Verdict.ADMIT, Reason.CHEAPEST_NOW, "its wait is over")
 
 
