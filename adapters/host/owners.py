@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import time
 from contextlib import suppress
 from ipaddress import ip_address
 from typing import TypeVar
@@ -15,6 +16,8 @@ from agent.admission.owners import Owner
 from agent.config.schema import Config
 
 MOST_REMEMBERED = 512
+BURST_SECONDS = 0.005
+"""Too short for a process that has just connected to run another program that connects too."""
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -33,6 +36,7 @@ class Identifier:
         self._sees_everyone = sees_other_users()
         self._owners: dict[object, Owner] = {}
         self._cgroups: dict[int, str] = {}
+        self._burst: tuple[object, float, Owner | None] = (None, 0.0, None)
 
     def __del__(self) -> None:
         if self._sockets:
@@ -69,6 +73,14 @@ class Identifier:
         return facts.inode != 0 and (self._sees_everyone or facts.uid == os.geteuid())
 
     def _of_holder(self, holder: Holder | None, facts: SocketFacts) -> Owner | None:
+        source, now = (holder, facts.uid, facts.cgroup_id), time.monotonic()
+        last_source, expires, owner = self._burst
+        if source != last_source or now > expires:
+            owner = self._of_process(holder, facts)
+            self._burst = source, now + BURST_SECONDS, owner
+        return owner
+
+    def _of_process(self, holder: Holder | None, facts: SocketFacts) -> Owner | None:
         process = holder and self._system.process(self._holders.remember(holder))
         if not process:
             return None

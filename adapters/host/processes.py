@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 MOST_ANCESTORS = 32
@@ -59,22 +59,16 @@ def cgroup_of(pid: int | str) -> str:
     return f"\n{read_proc(f'{pid}/cgroup')}".partition("\n0::")[2].strip()
 
 
-@lru_cache(maxsize=16)
-def _parse_stat(pid: int, stat: str) -> Process | None:
-    """Between the connections of a burst the line seldom changes."""
-    head, found, tail = stat.rpartition(") ")
-    if not found:
-        return None
-    fields = tail.split()
-    parent, group, _, terminal, terminal_group = fields[1:6]
-    title, started, stack = head.partition("(")[2], fields[19], fields[25]
-    life = (started, title, stack, *fields[45:47])
-    return Process(pid, int(parent), title, life, terminal != "0", group == terminal_group)
-
-
 class ProcFiles:
     def process(self, pid: int) -> Process | None:
-        return _parse_stat(pid, read_proc(f"{pid}/stat"))
+        head, found, tail = read_proc(f"{pid}/stat").rpartition(") ")
+        if not found:
+            return None
+        fields = tail.split()
+        parent, group, _, terminal, terminal_group = fields[1:6]
+        title, started, stack = head.partition("(")[2], fields[19], fields[25]
+        life = (started, title, stack, *fields[45:47])
+        return Process(pid, int(parent), title, life, terminal != "0", group == terminal_group)
 
     def program(self, pid: int) -> Program:
         return Program(

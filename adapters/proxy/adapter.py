@@ -18,7 +18,7 @@ async def serve(context: Context) -> None:
     with open_listening_socket(*context.config.proxy.listen) as sock:
         host, port = sock.getsockname()[:2]
         listen = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
-        services = Services(context, host, port)
+        services = Services(context, sock.getsockname())
         with closing(Listener(sock, services)) as listener:
             context.add_status(
                 "proxy",

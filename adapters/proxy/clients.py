@@ -33,7 +33,7 @@ class Client:
         self.services = services
         self.wire = Wire(sock, services.board, self.crash)
         self.peer = peer
-        self.local = sock.getsockname()
+        self.local = sock.getsockname() if services.on_every_address else services.address
         self.is_remote = peer[0] != self.local[0] and not _is_loopback(peer[0])
         self.label: str | None = None
         self.owner: Owner | None = None

@@ -1,6 +1,6 @@
 """The proxy's side of the gate. If the gate fails, traffic flows uncounted."""
 
-from collections import Counter
+import time
 from collections.abc import Callable
 
 from adapters.proxy.receive_buffers import AMPLE_BYTES, ReceiveBuffer
@@ -11,6 +11,7 @@ from agent.service.transfer import Transfer
 
 SOONEST_REFIT_BYTES = 4096
 LATEST_REFIT_BYTES = 4_000_000
+ROOMY_SECONDS = 0.1
 
 
 class Meter:
@@ -45,7 +46,9 @@ class Meters:
 
     def __init__(self, context: Context) -> None:
         self.context = context
-        self.open_by_app: Counter[str] = Counter()
+        self.open_by_app: dict[str, int] = {}
+        self.roomy: tuple[str, float] = ("", 0.0)
+        """The app last found to be far from any limit, and until when that is taken on trust."""
         self.failing = False
 
     def report(self, error: Exception) -> None:
@@ -72,7 +75,7 @@ class GateMeter(Meter):
         self._until_refit_bytes = SOONEST_REFIT_BYTES
         self._paused: tuple[Callable[[], object], ...] = ()
         self._transfer: Transfer | None = None
-        meters.open_by_app[owner.app] += 1
+        meters.open_by_app[owner.app] = meters.open_by_app.get(owner.app, 0) + 1
         try:
             self._transfer = meters.context.gate.open(owner)
         except Exception as error:
@@ -111,7 +114,7 @@ class GateMeter(Meter):
             self._fail(error)
         self._until_refit_bytes -= moved_bytes
         if self._until_refit_bytes <= 0 and self._buffer:
-            self.fit(self._buffer)
+            self._refit(self._buffer)
 
     def when_ready(self, callback: Callable[[], object]) -> None:
         # Both directions of a connection can be paused at once, and share one transfer.
@@ -129,6 +132,11 @@ class GateMeter(Meter):
 
     def fit(self, buffer: ReceiveBuffer) -> None:
         self._buffer = buffer
+        app, until = self._meters.roomy
+        if app != self.app or time.monotonic() > until:
+            self._refit(buffer)
+
+    def _refit(self, buffer: ReceiveBuffer) -> None:
         try:
             headroom = self._transfer.headroom_bytes if self._transfer else None
         except Exception as error:
@@ -136,6 +144,8 @@ class GateMeter(Meter):
             headroom = None
         share = AMPLE_BYTES if headroom is None else headroom // self._meters.open_by_app[self.app]
         self._until_refit_bytes = min(max(share // 64, SOONEST_REFIT_BYTES), LATEST_REFIT_BYTES)
+        if share >= AMPLE_BYTES:
+            self._meters.roomy = self.app, time.monotonic() + ROOMY_SECONDS
         buffer.fit(share)
 
     def close(self) -> None:

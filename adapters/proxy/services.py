@@ -1,6 +1,6 @@
 """What all connections of one running proxy share."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from adapters.host.owners import Identifier
 from adapters.proxy.addresses import Address, literal_address
@@ -15,10 +15,12 @@ if TYPE_CHECKING:
 
 
 class Services:
-    def __init__(self, context: Context, host: str, port: int) -> None:
+    def __init__(self, context: Context, address: Any) -> None:
         self.context = context
-        self.host = host
-        self.port = port
+        self.address = address
+        """The listening socket's."""
+        self.port: int = address[1]
+        self.on_every_address = address[0] in ("0.0.0.0", "::")
         self.board = Switchboard()
         self.departures = Departures(self.board.loop)
         self.meters = Meters(context)
@@ -38,5 +40,5 @@ class Services:
 
     def listens_on(self, own: Address) -> bool:
         """Whether the proxy's port on that address of this machine is the proxy."""
-        bound = literal_address(self.host)
-        return self.host in ("0.0.0.0", "::") or bound is None or bound.ip == own.ip
+        bound = literal_address(self.address[0])
+        return self.on_every_address or bound is None or bound.ip == own.ip
