@@ -31,14 +31,14 @@ async def period_forecast(context: Context) -> dict[str, Any]:
 async def slots_of_today(context: Context) -> list[dict[str, Any]]:
     gate = context.gate
     gate.settle()
-    books, link = gate.governor.books, gate.link.name
+    now, books, link = gate.now(), gate.governor.books, gate.link.name
     slots, plan = books.calendar.slots(*books.day), books.plan
     allowances = list(plan.allowance_bytes.values()) if plan else []
     allowed = dict(enumerate(map(sum, zip(*allowances, strict=True))))
     described = [
         {
             "start": books.calendar.iso(slot.start),
-            **_terms(books.account, slot.start),
+            **_terms(books.account, now if slot.covers(now) else slot.start),
             "allowance_bytes": allowed.get(number),
         }
         for number, slot in enumerate(slots)
@@ -52,6 +52,7 @@ def _terms(account: Account, at: float) -> dict[str, Any]:
     quote, tariff = account.quote(at), account.tariff
     return {
         "price_per_mb": quote.list_price_per_mb or quote.excess_per_mb,
+        "opens_pass": quote.opens_pass,
         "free": tariff.free_hours is not None and tariff.free_hours.covers(tariff.calendar, at),
     }
 

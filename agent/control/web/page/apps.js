@@ -15,13 +15,17 @@ const BOOKKEEPING = {
 };
 const COLUMNS = ["App", "State", "This slot", "Today", "Period", "Added cost"];
 
+export const isApp = (name) => !Object.hasOwn(BOOKKEEPING, name);
+
+/** The status puts the busiest of this slot first, and rows that jump are hard to hit. */
+export const byPeriodUse = (apps) =>
+  [...apps].sort((one, other) => other.period_bytes - one.period_bytes);
+
 export function appsCard({ status, savings, allApps, appFilter }) {
   if (!status.apps.length) return [heading("Apps"), noTraffic(status)];
-  const found = status.apps.filter((app) =>
+  const found = byPeriodUse(status.apps).filter((app) =>
     app.name.toLowerCase().includes(appFilter.toLowerCase()),
   );
-  // The status puts the busiest of this slot first, and rows that jump are hard to hit.
-  found.sort((one, other) => other.period_bytes - one.period_bytes);
   const shown = found
     .filter((app, index) => index < LISTED_AT_FIRST || allApps || app.state !== "idle")
     .slice(0, MOST_LISTED);
@@ -70,7 +74,6 @@ function noTraffic({ proxy }) {
 
 function row(app, periodCost, { currency, period }) {
   const { name, used_bytes: used, allowance_bytes: allowance } = app;
-  const isApp = !Object.hasOwn(BOOKKEEPING, name);
   const cell = (column, ...content) => h("td", { "data-label": COLUMNS[column] }, content);
   const usedUp = used >= allowance;
   return h(
@@ -80,7 +83,7 @@ function row(app, periodCost, { currency, period }) {
       "th",
       { scope: "row" },
       appName(name),
-      h("span.note", isApp ? limitsOf(app) : BOOKKEEPING[name]),
+      h("span.note", isApp(name) ? limitsOf(app) : BOOKKEEPING[name]),
     ),
     h("td.state", badge(app.state, TONES[app.state]), app.foreground && badge("in front", "front")),
     cell(
@@ -105,7 +108,7 @@ function row(app, periodCost, { currency, period }) {
     ),
     h(
       "td.action",
-      isApp &&
+      isApp(name) &&
         button("Limits", () => editLimits(app), { "aria-label": `Limits of ${printable(name)}` }),
     ),
   );

@@ -36,6 +36,7 @@ export function bundleCard({ forecast, errors }, width) {
         ),
     !bundle &&
       !forecast.projected_cost &&
+      !currency &&
       h(
         "p.note",
         "Nothing has a price so far. ",

@@ -60,7 +60,9 @@ export function notices({ status, connection }) {
 function question({ id, app, text, expires }, now) {
   const answer = (choice) => () =>
     actAndTell("answer", { id, choice }, `${app}: answered “${CHOICES[choice]}”.`);
-  const deadline = h("span.note", ` Your default applies at ${time(expires, now)}.`);
+  const seconds = Math.max(0, (Date.parse(expires) - Date.parse(now)) / 1000);
+  const when = seconds < 120 ? `in ${seconds} s` : `at ${time(expires, now)}`;
+  const deadline = h("span.note", { "aria-live": "off" }, `Your default applies ${when}.`);
   const buttons = Object.entries(CHOICES).map(([choice, label]) =>
     button(label, answer(choice), { class: choice === "once" && "primary" }),
   );

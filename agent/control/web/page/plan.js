@@ -1,5 +1,6 @@
 // The next day's plan: what it allows and buys, what that costs, and the button that buys it.
 
+import { byPeriodUse, isApp } from "./apps.js";
 import { h } from "./dom.js";
 import { date, money, printable, sentence, size, sum } from "./format.js";
 import { appName, badge, button, empty, heading, pending } from "./parts.js";
@@ -8,6 +9,7 @@ import { actAndTell, change, refresh } from "./state.js";
 import { describeWish, editWish, wishOf } from "./wishes.js";
 
 const MOST_LISTED = 100;
+const MOST_UNLIMITED = 6;
 const STATES = {
   local: ["buys nothing", "plain"],
   proposed: ["waits for you", "warn"],
@@ -34,7 +36,8 @@ export function planCard(state, width) {
   const problem =
     trouble && h("p.complaint", `It could not be made anew. ${printable(sentence(trouble))}`);
   if (!plan.apps.length && !plan.cost && !Object.keys(plan.wishes).length) {
-    return [head, problem, empty("Nothing to plan", whyEmpty(status))];
+    const adjust = status.policy !== "observe" && button("Adjust an app", () => editWish(plan));
+    return [head, problem, empty("Nothing to plan", whyEmpty(status)), adjust];
   }
   const twoColumns = width >= 900;
   return [
@@ -47,7 +50,7 @@ export function planCard(state, width) {
         problem,
         chart(plan, twoColumns ? width / 2 - 16 : width),
       ),
-      allowances(plan),
+      allowances(plan, status),
     ),
   ];
 }
@@ -115,11 +118,21 @@ function chart(plan, width) {
   });
 }
 
-function allowances(plan) {
+function allowances(plan, status) {
   const open = !["sent", "accepted"].includes(plan.state);
   const planned = new Set(plan.apps.map((app) => app.name.toLowerCase()));
-  const onlyWished = Object.keys(plan.wishes).filter((name) => !planned.has(name.toLowerCase()));
-  const apps = [...plan.apps.slice(0, MOST_LISTED), ...onlyWished.map((name) => ({ name }))];
+  // The thrift policy buys for apps that it does not limit, and those can be adjusted too.
+  const busiest = byPeriodUse(status.apps).filter(
+    ({ name, period_bytes: bytes }) => bytes && isApp(name),
+  );
+  const others = [
+    ...Object.keys(plan.wishes),
+    ...busiest.slice(0, MOST_UNLIMITED).map(({ name }) => name),
+  ];
+  const unlimited = others.filter(
+    (name) => !planned.has(name.toLowerCase()) && planned.add(name.toLowerCase()),
+  );
+  const apps = [...plan.apps.slice(0, MOST_LISTED), ...unlimited.map((name) => ({ name }))];
   return h(
     "div",
     h(
@@ -146,7 +159,7 @@ function allowance(
     strip(slots),
     h(
       "p.amount",
-      bytes === undefined ? "no limit" : size(bytes),
+      bytes === undefined ? !wish && h("span.note", "as needed") : size(bytes),
       moved && h("span.note", signed(bytes - previous)),
     ),
     open &&

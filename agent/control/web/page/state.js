@@ -6,7 +6,7 @@ const STATUS_EVERY_MS = 1000;
 const STATUS_PATIENCE_MS = 10_000;
 const FIGURES_EVERY_MS = 3000;
 const FIGURES_AT_LEAST_EVERY_MS = 15_000;
-const FIGURES_SHARE_OF_TIME = 0.1;
+const FIGURES_SHARE_OF_TIME = 0.05;
 const TOAST_MS = 6000;
 
 export const state = {

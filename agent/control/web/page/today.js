@@ -12,6 +12,7 @@ export function todayCard({ slots, status, errors }, width) {
   const series = (kind, label) => ({ kind, label, values: column(`${kind}_bytes`) });
   const total = (kind) => sum(column(`${kind}_bytes`));
   const used = total("foreground") + total("background");
+  const present = slots.findIndex((one) => one.start === slot.start);
   const prices = column("price_per_mb");
   const chart = () =>
     slotChart({
@@ -22,7 +23,7 @@ export function todayCard({ slots, status, errors }, width) {
       priceName: status.period.left_bytes === null ? "Price" : "Price past the bundle",
       free: column("free"),
       starts: column("start"),
-      present: slots.findIndex((one) => one.start === slot.start),
+      present,
       stacked: [series("foreground", "Foreground"), series("background", "Background")],
       behind: [series("allowance", "Planned"), series("bought", "Bought ahead")],
     });
@@ -33,7 +34,7 @@ export function todayCard({ slots, status, errors }, width) {
       total("allowance") > 0 && ["Planned", size(total("allowance"))],
       total("bought") > 0 && ["Bought ahead", size(total("bought"))],
       total("held") > 0 && ["Held back", size(total("held"))],
-      ["Next MB", nextMegabyte(status)],
+      ["Next MB", nextMegabyte(status, slots[present])],
     ]),
     used || total("allowance") || prices.some(Boolean)
       ? chart()
@@ -41,8 +42,10 @@ export function todayCard({ slots, status, errors }, width) {
   ];
 }
 
-function nextMegabyte({ slot, link, period, currency }) {
+function nextMegabyte({ slot, link, period, currency }, terms) {
   if (!link.metered) return "not metered";
+  if (terms?.opens_pass) return "opens a pass";
   if (slot.next_byte_per_mb) return money(slot.next_byte_per_mb, currency);
-  return slot.prepaid_bytes || period.left_bytes ? "no extra cost" : "free";
+  if (terms?.free) return "free";
+  return period.left_bytes === 0 && !slot.prepaid_bytes ? "past the bundle" : "no extra cost";
 }

@@ -15,10 +15,7 @@ export function waitingCard({ status }) {
   ];
   if (!waits.length) return [heading("Waiting"), empty("Nothing is waiting", whyNothing(status))];
   return [
-    heading(
-      "Waiting",
-      h("span.note", waits.length > MOST_LISTED && `${MOST_LISTED} of ${waits.length}`),
-    ),
+    heading("Waiting", h("span.note", `${waits.length} in all`)),
     h(
       "ul.waits",
       waits.slice(0, MOST_LISTED).map((wait) => item(wait, now)),
