@@ -13,12 +13,17 @@ from random import Random
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from agent.admission.decisions import Request
+from agent.admission.governor import Governor
+from agent.admission.policies import POLICIES
 from agent.config.loading import parse_config
+from agent.config.rules import build_rules
 from agent.config.tariff_building import build_tariff
 from agent.formats.traces import TraceRow, read_trace
 from agent.simulation.replay.run import replay
 from agent.simulation.replay.scenario import Scenario
 from agent.simulation.workload import STAND_IN_PRICES, Workload
+from agent.tariffs.account import Account
 from agent.tariffs.calendar import DAY, HOUR, MB
 from benchmarks.figures import Figure
 
@@ -138,8 +143,10 @@ def _short_bundle() -> Iterator[Figure]:
     ordered = [float(follows_weights(one)) for one in (june, run)]
     yield _figure("short bundle: shares follow weights", ordered, at_least=1)
     served, asked = (run[key] - june[key] for key in ("served_bytes", "demand_bytes"))
-    kept = served / asked / june["served_share"]
-    yield _figure("90 days: share served later, over the first 30", [kept], at_least=0.95)
+    # Bytes, since the share also moves with each period's chance demand.
+    kept = served / 2 / june["served_bytes"]
+    shares = f"{kept:.4f}; shares served {june['served_share']:.3f}, then {served / asked:.3f}"
+    yield Figure("90 days: served later, over the first period", kept, "", shares, at_least=0.98)
 
 
 def _unhindered() -> Iterator[Figure]:
@@ -176,8 +183,8 @@ def _growth() -> Iterator[Figure]:
     )
     peaks = []
     for days in (4, 16):
-        trace = workload(1008, days, warmup_days=0)
         tracemalloc.start()
+        trace = workload(1008, days, warmup_days=0)
         replayed(trace, MARKET, warmup_days=0)
         peaks.append(tracemalloc.get_traced_memory()[1] / len(trace))
         tracemalloc.stop()
@@ -187,6 +194,17 @@ def _growth() -> Iterator[Figure]:
     )
 
 
+def _deciding() -> Iterator[Figure]:
+    config = parse_config(f'[tariff]\nprices = "{STAND_IN_PRICES}"', Path("config.toml"))
+    account = Account(build_tariff(config), JUNE)
+    governor = Governor(account, build_rules(config), POLICIES["thrift"], Random(0), JUNE)
+    request, times = Request("restic", False), 20_000
+    began = time.process_time()
+    for number in range(times):
+        governor.ask(request, JUNE + number / 10)
+    yield Figure("one decision to hold", (time.process_time() - began) / times * 1e6, "us")
+
+
 def measure() -> list[Figure]:
-    cases = (_market, _phone, _short_bundle, _unhindered, _free_night, _growth)
+    cases = (_market, _phone, _short_bundle, _unhindered, _free_night, _growth, _deciding)
     return [figure for case in cases for figure in case()]

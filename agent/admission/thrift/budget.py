@@ -70,6 +70,9 @@ def is_short(pot: Pot, left_bytes: float, outlook: Outlook, now: float) -> bool:
     """Whether demand will outrun the pot, by more than the error of its estimate."""
     if outlook.known_days < 1 or pot.lifetime.end == inf:
         return False
+    if pot.lifetime.end - now <= DAY and pot.lifetime.seconds > WEEK:
+        # An app that asks once a day would not come back for the rest of its share.
+        return False
     daily = outlook.protected + sum(outlook.background.values())
     daily -= min(outlook.total_spread / sqrt(outlook.known_days), daily / 4)
     return left_bytes < min(daily * pot.days_left(now), _even_pace_bytes(pot, outlook, now))
@@ -79,7 +82,8 @@ def _even_pace_bytes(pot: Pot, outlook: Outlook, now: float) -> float:
     """A few days are a poor guide to weeks, so until then it is enough to be on pace."""
     if outlook.known_days >= TRUSTED_DAYS or not WEEK < pot.lifetime.end - now < inf:
         return inf
-    return pot.size_bytes * (pot.lifetime.end - now) / pot.lifetime.seconds
+    start = max(pot.lifetime.start, now - outlook.known_days * DAY)
+    return pot.size_bytes * (pot.lifetime.end - now) / (pot.lifetime.end - start)
 
 
 def _foreground_days(days: float, outlook: Outlook, calendar: Calendar, now: float) -> float:
