@@ -1,9 +1,12 @@
 """Reads and writes rows. Transactions are the caller's."""
 
 import sqlite3
+import threading
+import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from operator import attrgetter
+from typing import Any
 
 from agent.admission.records import Usage
 from agent.tariffs.market import MarketSlot
@@ -23,6 +26,8 @@ COUNTS = (
 )
 counts_of = attrgetter(*COUNTS)
 
+ROWS_BETWEEN_PAUSES = 200
+PAUSE_SECONDS = 0.001
 WITHIN = "link = ? AND start >= ? AND start < ?"
 ADD_USAGE = f"""
     INSERT INTO usage VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ifnull(?, 0), ifnull(?, 0))
@@ -73,7 +78,17 @@ def links(db: sqlite3.Connection) -> list[str]:
 def usage(db: sqlite3.Connection, link: str, start: float, end: float) -> list[Usage]:
     query = f"SELECT start, seconds, app, {', '.join(COUNTS)} FROM usage WHERE {WITHIN}"
     rows = db.execute(f"{query} ORDER BY start, seconds, app", (link, start, end))
-    return [Usage(*row) for row in rows if any(row[3:])]
+    return [Usage(*row) for row in _with_pauses(rows) if any(row[3:])]
+
+
+def _with_pauses(rows: sqlite3.Cursor) -> Iterator[Any]:
+    """sqlite3 gives up the interpreter's lock for each row and takes it straight back, so a
+    thread that reads many would keep the event loop, and all traffic, waiting until it is done."""
+    beside_the_loop = threading.current_thread() is not threading.main_thread()
+    while batch := rows.fetchmany(ROWS_BETWEEN_PAUSES):
+        yield from batch
+        if beside_the_loop and len(batch) == ROWS_BETWEEN_PAUSES:
+            time.sleep(PAUSE_SECONDS)
 
 
 def totals(db: sqlite3.Connection, link: str, start: float, end: float) -> dict[str, int]:
