@@ -11,7 +11,8 @@ from adapters.kernel.leasing import Leaseholder
 from adapters.kernel.segments import LargePackets, Segments
 from adapters.kernel.table import Table
 from agent.admission.owners import Owner
-from agent.service.gate import FURTHER_APPS, Gate
+from agent.service.gate import Gate
+from agent.service.links import FURTHER_APPS
 
 MOST_APPS = 1000
 LARGEST_NUMBER = 0xFFFF

@@ -41,7 +41,10 @@ class Tally:
 
     @property
     def allowance_bytes(self) -> int | None:
-        return None if self.base_bytes is None else self.base_bytes + self.leeway.shift_bytes
+        if self.base_bytes is None:
+            return None
+        # A shift outlasts a restart, and the allowance may have been lowered meanwhile.
+        return max(0, self.base_bytes + self.leeway.shift_bytes)
 
 
 class Books:

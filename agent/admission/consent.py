@@ -37,7 +37,7 @@ class Question:
 class Settled(NamedTuple):
     question: Question
     choice: Choice | None
-    """None: the slot ended first."""
+    """None: it was withdrawn, as at the slot's end."""
 
 
 class Reallocation(NamedTuple):
@@ -53,14 +53,14 @@ class Consent:
         self.books = books
         self.questions: dict[str, Question] = {}
         """At most one for each app, however often it asks."""
+        self.ids = count(1)
         self._notify = notify
-        self._ids = count(1)
 
     def seek(self, tally: Tally, wanted_bytes: int, now: float) -> Decision:
         """Make room for an app that has none, as far as the user has agreed."""
         if tally.leeway.answers.get("pay"):
             return PAYING
-        standing = self._standing(tally, "reallocate")
+        standing = self.standing(tally, "reallocate")
         if standing == "ask" and self._others_have_some(tally):
             return self._ask(tally, "reallocate", wanted_bytes, now)
         if standing == "yes" and self._reallocate(tally, wanted_bytes, now):
@@ -69,7 +69,7 @@ class Consent:
 
     def seek_payment(self, tally: Tally, wanted_bytes: int, now: float) -> Decision | None:
         """None if the user said no."""
-        standing = self._standing(tally, "pay")
+        standing = self.standing(tally, "pay")
         if standing == "ask":
             return self._ask(tally, "pay", max(wanted_bytes, PORTION_BYTES), now)
         return PAYING if standing == "yes" else None
@@ -93,12 +93,15 @@ class Consent:
             yes = rules.silent_pay if question.kind == "pay" else rules.silent_reallocate
             self.answer(question, "slot" if yes else "no", now)
 
-    def withdraw(self) -> None:
-        questions, self.questions = self.questions, {}
-        for question in questions.values():
-            self._notify(Settled(question, None))
+    def withdraw(self, question: Question) -> None:
+        del self.questions[question.app]
+        self._notify(Settled(question, None))
 
-    def _standing(self, tally: Tally, kind: Kind) -> str:
+    def withdraw_all(self) -> None:
+        for question in list(self.questions.values()):
+            self.withdraw(question)
+
+    def standing(self, tally: Tally, kind: Kind) -> str:
         if (answer := tally.leeway.answers.get(kind)) is not None:
             return "yes" if answer else "no"
         if kind == "pay":
@@ -139,7 +142,7 @@ class Consent:
             cost, text = self._wording(tally.app, kind, wanted_bytes, now)
             expires = now + self.books.rules.question_seconds
             question = Question(
-                next(self._ids), tally.app, kind, wanted_bytes, cost, text, now, expires
+                next(self.ids), tally.app, kind, wanted_bytes, cost, text, now, expires
             )
             self.questions[tally.app] = question
             self._notify(question)

@@ -101,12 +101,23 @@ class Governor:
     def advance(self, now: float) -> None:
         start, end = self.books.slot
         if not start <= now < end:
-            self.consent.withdraw()
+            self.consent.withdraw_all()
             self.books.turn(now)
             self.backlog.forget_old(now)
             self.review(now)
         elif self.consent.questions:
             self.consent.expire(now)
+
+    def withdraw_moot(self, now: float) -> None:
+        """Take back the questions that a pause, a grant or new rules have settled another way."""
+        for question in list(self.consent.questions.values()):
+            tally = self.tally(question.app)
+            stopped = self._allowance_left(tally, True) <= 0 or (
+                question.kind == "pay" and self.books.account.quote(now).opens_pass
+            )
+            excused = not self.restricts(now) or self._granted_bytes(tally, now)
+            if excused or not stopped or self.consent.standing(tally, question.kind) != "ask":
+                self.consent.withdraw(question)
 
     def next_deadline(self, now: float) -> float:
         """When an answer may next change with nothing having happened."""
@@ -226,7 +237,10 @@ class Governor:
             return UNRESTRICTED, NO_LIMIT
         granted = self._granted_bytes(tally, now)
         # A grant is spent only on what would otherwise be stopped, and saves the user a question.
-        if granted > 0 and self._allowance_left(tally, lease.foreground) <= 0:
+        if granted > 0 and (
+            self._allowance_left(tally, lease.foreground) <= 0
+            or self.policy.holds(tally, lease.foreground, now)
+        ):
             return GRANTED, granted - tally.leased_bytes
         decision, room = self._clear(tally, lease.foreground, 1, now)
         if room > 0:

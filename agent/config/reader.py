@@ -32,7 +32,7 @@ def read_section(kind: type[S], table: object, folder: Path, place: str = "") ->
     hints = _hints(kind)
     values: dict[str, Any] = {}
     for written, raw in _table(table, place).items():
-        key = written.strip().lower().replace("-", "_").replace(" ", "_")
+        key = key_of(written)
         here = f"{place}.{written}" if place else written
         if key not in hints:
             raise _fault(here, raw, f"unknown key. {_suggest(key, kind)}")
@@ -46,6 +46,10 @@ def read_section(kind: type[S], table: object, folder: Path, place: str = "") ->
         return kind(**values)
     except BadInput as error:
         raise BadInput(f"{place}: {error}" if place else str(error)) from None
+
+
+def key_of(written: str) -> str:
+    return written.strip().lower().replace("-", "_").replace(" ", "_")
 
 
 @cache

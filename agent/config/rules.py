@@ -1,14 +1,20 @@
 """The configuration as admission takes it."""
 
+from collections.abc import Collection
+
 from agent.admission.rules import AppRules, Rules
 from agent.config.apps import AppSection
 from agent.config.schema import Config
 
 
-def build_rules(config: Config) -> Rules:
-    prompts = config.prompts
+def build_rules(config: Config, seen: Collection[str] = ()) -> Rules:
+    """An app that is counted under a name in `seen` keeps it, in whatever case it is configured."""
+    prompts, spellings = config.prompts, {app.casefold(): app for app in seen}
     return Rules(
-        apps={name: _app_rules(section) for name, section in config.apps.items()},
+        apps={
+            name if name in seen else spellings.get(name.casefold(), name): _app_rules(section)
+            for name, section in config.apps.items()
+        },
         max_delay=config.agent.max_delay,
         slack=config.agent.kappa,
         hold_off=config.agent.hold_off,

@@ -16,7 +16,7 @@ from agent.control.status import (
 from agent.errors import BadInput, Failure, near_miss
 from agent.formats.display import show_size
 from agent.service.events import Event
-from agent.service.gate import LONGEST_NAME
+from agent.service.links import LONGEST_NAME
 from agent.tariffs.calendar import DAY
 
 if TYPE_CHECKING:
@@ -126,18 +126,17 @@ class Commands:
         return open_prompts(self._gate)
 
     def answer(self, id: int, choice: Literal["once", "slot", "always", "no"]) -> dict[str, Any]:
-        consent = self._gate.governor.consent
+        now, consent = self._gate.now(), self._gate.governor.consent
         question = next((one for one in consent.questions.values() if one.id == id), None)
         if question is None:
             raise BadInput(f"question {id} is not open. See `datathrift prompts`.")
         self._gate.lanes.reclaim()
-        consent.answer(question, "slot" if choice == "always" else choice, self._gate.now())
+        consent.answer(question, "slot" if choice == "always" else choice, now)
         if choice == "always":
             try:
                 self.set_app(question.app, {question.kind: "yes"})
             except Failure as error:
-                line = f'{question.kind} = "yes" under [apps."{question.app}"]'
-                raise Failure(f"{error} It holds for this slot; to keep it, set {line}.") from None
+                raise Failure(f"The answer holds for this slot only: {error}") from None
         return {"id": id, "app": question.app, "choice": choice}
 
     def set_app(self, app: App, keys: dict[str, str | bool | int | float | None]) -> dict[str, Any]:

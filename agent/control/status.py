@@ -62,7 +62,7 @@ def instant(gate: Gate, at: float | None) -> str | None:
     """ISO 8601 in the tariff's zone. None stands for never."""
     if at is None or not -86400 <= at < LAST_PRINTABLE_INSTANT:
         return None
-    return gate.governor.books.calendar.iso(at)
+    return gate.calendar.iso(at)
 
 
 def describe_decision(gate: Gate, decision: Decision) -> dict[str, Any]:

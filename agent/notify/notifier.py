@@ -74,7 +74,8 @@ class Notifier:
 
         try:
             if action := await run_command(self._settings.command, message, self._folder):
-                self._enqueue(action)
+                # Not through the queue, which stands still while all commands are busy.
+                await self._act(action)
             self._report(None)
         except Failure as error:
             self._report(str(error))

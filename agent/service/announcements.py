@@ -24,7 +24,7 @@ def announce(events: Events, notice: Notice) -> None:
         events.publish("prompt", **describe_question(notice))
     elif isinstance(notice, Settled):
         question, choice = notice
-        outcome = f'is answered with "{choice}"' if choice else "has lapsed with its slot"
+        outcome = f'is answered with "{choice}"' if choice else "has lapsed"
         text = f"The question about {question.app} {outcome}."
         events.publish("answer", id=question.id, app=question.app, choice=choice, text=text)
     else:

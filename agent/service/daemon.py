@@ -2,12 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager, closing
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from importlib.metadata import entry_points
 from random import Random
 
 from agent.config.loading import load_config
 from agent.config.schema import Config
+from agent.control.access import group_id
 from agent.control.commands import add_commands
 from agent.control.methods import Methods
 from agent.errors import BadInput
@@ -61,18 +62,15 @@ class Daemon:
             self.gate = Gate(self.config, self.clock, self.store, self.events, self.random)
             add_commands(self)
             tasks: list[asyncio.Task[None]] = []
-            try:
+            async with AsyncExitStack() as stopping:
+                # From the last to the first, and each even if the one before it fails.
+                stopping.callback(self.gate.close)
+                stopping.push_async_callback(_stop, tasks)
+                stopping.callback(self.gate.flush)
                 await self._start(self._parts, tasks)
                 # Last, so that whoever gets an answer from the socket finds every part at work.
                 await self._start({"socket": "agent.control.server:serve"}, tasks)
                 yield self
-            finally:
-                self.gate.flush()
-                for task in tasks:
-                    task.cancel()
-                if tasks:
-                    await asyncio.wait(tasks, timeout=STOP_PATIENCE_SECONDS)
-                self.gate.close()
 
     def _open_store(self) -> Store:
         loop = asyncio.get_running_loop()
@@ -105,6 +103,8 @@ class Daemon:
             for key in NEED_A_RESTART:
                 if getattr(config, key) != getattr(self.config, key):
                     raise BadInput(f"{config.path}: agent.{key} changes only with a restart.")
+            # The socket would close, and could not open again.
+            group_id(config.agent.socket_group)
             self.gate.flush()
             self.gate.configure(config)
         except BadInput as error:
@@ -113,3 +113,10 @@ class Daemon:
         self.config = config
         self.health.recovered("config")
         self.events.publish("config", text="The configuration is reloaded.")
+
+
+async def _stop(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    if tasks:
+        await asyncio.wait(tasks, timeout=STOP_PATIENCE_SECONDS)

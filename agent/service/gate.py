@@ -1,10 +1,11 @@
 """Where adapters meet admission. It gives the pure governor a clock, a store and a focus."""
 
 import asyncio
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from random import Random
 
-from agent.admission.consent import Notice, Settled
+from agent.admission.consent import Notice, Question, Settled
 from agent.admission.governor import Governor, Lease
 from agent.admission.owners import Focus, Owner
 from agent.admission.records import DayPlan
@@ -20,13 +21,10 @@ from agent.service.links import Link, Meter
 from agent.service.transfer import Transfer
 from agent.store.database import Store
 from agent.tariffs.account import Account
+from agent.tariffs.calendar import Calendar
 from agent.tariffs.market import MarketSlot
 
 SAVE_AFTER_SECONDS = 0.5
-MOST_APPS = 2000
-"""In a billing period. Further ones are counted together."""
-FURTHER_APPS = "(further apps)"
-LONGEST_NAME = 128
 
 
 class Gate:
@@ -50,13 +48,14 @@ class Gate:
         self._alarm: Alarm | None = None
         self._turning = False
         self._paused_until = store.get("paused_until", float) or 0.0
+        # A late answer must never fit another question, of another link or of the next run.
+        self._question_ids = itertools.count((store.get("last_question", int) or 0) + 1)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         """If a tariff cannot be built, this raises and nothing changes."""
         tariffs = {link: build_tariff(config, link) for link in (DEFAULT_LINK, *config.links)}
         self._config, self._tariffs = config, tariffs
-        self._spellings = {app.casefold(): app for app in config.apps}
         self.reload_history()
 
     def reload_history(self) -> None:
@@ -81,6 +80,7 @@ class Gate:
                 self.lanes.reclaim,
             )
             meter.governor.paused_until = self._paused_until
+            meter.governor.consent.ids = self._question_ids
         elif name != self.link.name:
             meter.advance(now)
         return meter
@@ -97,22 +97,29 @@ class Gate:
     def account(self) -> Account:
         return self.governor.books.account
 
+    @property
+    def calendar(self) -> Calendar:
+        """Unlike `account`, it turns no slot, so a listener may read it within a decision."""
+        return self._meter().governor.books.calendar
+
     def now(self) -> float:
         """The time, with admission brought up to it. An alarm alone comes late after a sleep."""
         now = self.clock.now()
         if not self._valid_from <= now < self._valid_until:
-            self._catch_up()
+            self._catch_up(now)
         return now
 
-    def _catch_up(self) -> None:
+    def _catch_up(self, now: float) -> None:
         if self._turning:
             return
         meter = self._meter()
-        if turned := not meter.governor.books.slot.covers(self.clock.now()):
+        if turned := not meter.governor.books.slot.covers(now):
             self._turning = True
-            self.flush()
-            self._turning = False
-        meter.advance(self.clock.now())
+            try:
+                self.flush()
+            finally:
+                self._turning = False
+        meter.advance(now)
         self.changed()
         if turned:
             self._events.publish("slot", start=meter.governor.books.slot.start)
@@ -120,6 +127,7 @@ class Gate:
     def changed(self) -> None:
         """Any answer may now differ: take the leases back, and let those who wait try again."""
         self.lanes.close_all()
+        self._meter().governor.withdraw_moot(self.clock.now())
         self.generation += 1
         self._set_alarm()
         self.save_soon()
@@ -133,7 +141,9 @@ class Gate:
         self._valid_until = min(slot.end, governor.next_deadline(self.clock.now()))
         if self._alarm:
             self._alarm.cancel()
-        self._alarm = self.clock.call_at(self._valid_until, self._catch_up)
+        self._alarm = self.clock.call_at(
+            self._valid_until, lambda: self._catch_up(self.clock.now())
+        )
 
     def _wake_waiters(self) -> None:
         self._wake = None
@@ -147,6 +157,8 @@ class Gate:
             ready()
 
     def _notice(self, notice: Notice) -> None:
+        if isinstance(notice, Question):
+            self._store.put("last_question", notice.id)
         # The governor is in the middle of a decision, so listeners hear of it afterwards.
         loop = asyncio.get_running_loop()
         loop.call_soon(announce, self._events, notice)
@@ -168,13 +180,7 @@ class Gate:
 
     def spelling(self, app: str) -> str:
         """The name that the app is counted under."""
-        tallies = self._meter().governor.books.tallies
-        if app in tallies:
-            return app
-        app = app[:LONGEST_NAME].encode(errors="replace").decode()
-        if configured := self._spellings.get(app.casefold()):
-            return configured
-        return app if app in tallies or len(tallies) < MOST_APPS else FURTHER_APPS
+        return self._meter().spelling(app)
 
     def lane_of(self, owner: Owner, foreground: bool | None) -> Lane:
         app, governor = self.spelling(owner.app), self._meter().governor
@@ -228,7 +234,7 @@ class Gate:
         self._events.publish("link", **link._asdict(), text=text)
         self.settle()
         if link[:2] != self.link[:2]:
-            self._meter().governor.consent.withdraw()
+            self._meter().governor.consent.withdraw_all()
         self._meter(link.name)
         self.link = link
         self.changed()
@@ -272,6 +278,8 @@ class Gate:
 
     def flush(self) -> None:
         """As `settle`, after asking the adapters that poll to do so."""
+        # First, because a listener that renews a lease may begin the next slot.
+        self.lanes.reclaim()
         self._events.publish("flush")
         self.settle()
 

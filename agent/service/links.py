@@ -11,17 +11,23 @@ from agent.admission.consent import Notice
 from agent.admission.governor import Governor
 from agent.admission.policies import POLICIES
 from agent.admission.records import DayPlan, Usage
+from agent.admission.rules import Rules
 from agent.config.link import DEFAULT_LINK
 from agent.config.rules import build_rules
 from agent.config.schema import Config
 from agent.store.accounts import load_account
 from agent.store.database import Store
+from agent.tariffs.account import Account
 from agent.tariffs.calendar import DAY
 from agent.tariffs.model import Tariff
 
 CLOCK_IS_SET_AFTER = 978_307_200
 """2001. A machine with no battery for its clock wakes in 1970 or 2000."""
 PLANS_KEPT_SECONDS = 3 * DAY
+MOST_APPS = 2000
+"""In a billing period. Further ones are counted together."""
+FURTHER_APPS = "(further apps)"
+LONGEST_NAME = 128
 
 
 class Link(NamedTuple):
@@ -55,8 +61,8 @@ class Meter:
         self._store = store
         self._stored_until = -inf
         account = load_account(store, tariff, link, now)
-        policy = POLICIES[config.agent.policy]
-        self.governor = Governor(account, build_rules(config), policy, random, now, notify, reclaim)
+        rules, policy = self._adopt_rules(config, account, now), POLICIES[config.agent.policy]
+        self.governor = Governor(account, rules, policy, random, now, notify, reclaim)
         for key in store.keys(f"allowances/{link}/"):
             if plan := store.get(key, DayPlan):
                 self.governor.books.plans[plan.start] = plan
@@ -70,8 +76,24 @@ class Meter:
         self.advance(now)
         self.save()
         account = load_account(self._store, tariff, self.link, now)
-        self.governor.configure(account, build_rules(config), POLICIES[config.agent.policy], now)
+        rules = self._adopt_rules(config, account, now)
+        self.governor.configure(account, rules, POLICIES[config.agent.policy], now)
         self._recall(now)
+
+    def _adopt_rules(self, config: Config, account: Account, now: float) -> Rules:
+        seen = self._store.totals(self.link, *account.period(now)) if config.apps else {}
+        rules = build_rules(config, seen)
+        self._spellings = {app.casefold(): app for app in rules.apps}
+        return rules
+
+    def spelling(self, app: str) -> str:
+        """The name that the app is counted under."""
+        tallies = self.governor.books.tallies
+        if app not in tallies:
+            app = app[:LONGEST_NAME].encode(errors="replace").decode()
+        if configured := self._spellings.get(app.casefold()):
+            return configured
+        return app if app in tallies or len(tallies) < MOST_APPS else FURTHER_APPS
 
     def advance(self, now: float) -> None:
         governor, books = self.governor, self.governor.books
@@ -82,6 +104,7 @@ class Meter:
         self.save()
         used = {app: tally.used_bytes for app, tally in books.tallies.items() if tally.used_bytes}
         governor.advance(now)
+        self._stored_until = max(self._stored_until, left.end)
         if books.slot.start < self._stored_until or left.start < CLOCK_IS_SET_AFTER:
             account = load_account(self._store, books.account.tariff, self.link, now)
             governor.configure(account, books.rules, type(governor.policy), now)
@@ -91,7 +114,6 @@ class Meter:
             # The clock was set back. No time has passed, so no allowance is due.
             for app, count in used.items():
                 governor.tally(app).used_bytes += count
-        self._stored_until = max(self._stored_until, left.end)
 
     def _recall(self, now: float) -> None:
         books, store, link = self.governor.books, self._store, self.link

@@ -5,10 +5,10 @@ import pytest
 from agent.admission.decisions import Reason
 from agent.admission.owners import Focus, Owner
 from agent.config.loading import load_config
-from agent.service import gate as gates
+from agent.errors import BadInput
 from agent.service.clock import SteppedClock
 from agent.service.daemon import Daemon
-from agent.service.links import Link
+from agent.service.links import MOST_APPS, Link
 from tests.support.daemon import write_config
 from tests.support.tariffs import MB, at
 
@@ -110,9 +110,92 @@ async def test_each_link_has_its_own_tariff_and_history(daemon):
 
 
 async def test_apps_past_the_limit_are_counted_together_and_limits_still_hold(daemon):
-    for number in range(gates.MOST_APPS + 50):
+    for number in range(MOST_APPS + 50):
         drain(daemon.gate.open(Owner(f"app {number}")), 10)
     apps = {app["name"]: app for app in (await daemon.methods.call("status"))["apps"]}
-    assert len(apps) == gates.MOST_APPS + 1
-    assert sum(app["used_bytes"] for app in apps.values()) == 10 * (gates.MOST_APPS + 50)
+    assert len(apps) == MOST_APPS + 1
+    assert sum(app["used_bytes"] for app in apps.values()) == 10 * (MOST_APPS + 50)
     assert drain(daemon.gate.open(Owner("backup"))) == 5 * MB
+
+
+async def reload_with(daemon, text):
+    write_config(daemon.config.path, text)
+    await daemon.methods.call("reload")
+
+
+async def test_a_limit_in_another_letter_case_holds_for_an_app_that_is_known_already(tmp_path):
+    config = load_config(write_config(tmp_path / "config.toml", ""))
+    async with Daemon(config, SteppedClock(START), parts={}).running() as daemon:
+        drain(daemon.gate.open(Owner("Firefox")), MB)
+        await reload_with(daemon, 'apps.firefox.daily_cap = "3 MB"')
+        assert drain(daemon.gate.open(Owner("Firefox")), MB) == MB
+    async with Daemon(daemon.config, SteppedClock(START), parts={}).running() as daemon:
+        assert drain(daemon.gate.open(Owner("firefox"))) == MB
+        apps = (await daemon.methods.call("status"))["apps"]
+        assert [(app["name"], app["day_bytes"]) for app in apps] == [("Firefox", 3 * MB)]
+
+
+async def test_a_grant_is_spent_on_what_would_wait_for_a_cheaper_slot(daemon):
+    tariff = 'tariff = {price_per_mb = 1, free_hours = "12:00-13:00"}\n'
+    await reload_with(daemon, tariff + 'apps.sync.max_delay = "6h"')
+    assert daemon.gate.open(Owner("sync")).ask().reason is Reason.CHEAPER_LATER
+    await daemon.methods.call("allow", {"app": "sync", "bytes": 2 * MB})
+    assert drain(daemon.gate.open(Owner("sync")), 2 * MB) == 2 * MB
+    assert daemon.gate.open(Owner("sync")).ask().reason is Reason.CHEAPER_LATER
+
+
+async def run_out_in_front(daemon):
+    transfer = daemon.gate.open(Owner("backup"), foreground=True)
+    drain(transfer)
+    (prompt,) = await daemon.methods.call("prompts")
+    return prompt["id"]
+
+
+@pytest.mark.parametrize(
+    ("method", "params"),
+    [
+        ("pause", {"seconds": 600}),
+        ("allow", {"app": "backup", "bytes": MB}),
+        ("apps.set", {"app": "backup", "keys": {"allowance": "9 MB"}}),
+        ("apps.set", {"app": "backup", "keys": {"pay": "yes"}}),
+    ],
+)
+async def test_a_question_that_is_settled_another_way_is_withdrawn(daemon, method, params):
+    question = await run_out_in_front(daemon)
+    await daemon.methods.call("apps.set", {"app": "other", "keys": {"daily_cap": "1 MB"}})
+    assert await run_out_in_front(daemon) == question
+    await daemon.methods.call(method, params)
+    assert await daemon.methods.call("prompts") == []
+
+
+async def test_a_late_answer_fits_no_question_of_another_link_or_run(tmp_path):
+    config = load_config(write_config(tmp_path / "config.toml", CONFIG))
+    async with Daemon(config, SteppedClock(START), parts={}).running() as daemon:
+        ids = [await run_out_in_front(daemon)]
+        daemon.gate.set_link(Link("dish"))
+        ids.append(await run_out_in_front(daemon))
+    async with Daemon(config, SteppedClock(START), parts={}).running() as daemon:
+        assert [*ids, await run_out_in_front(daemon)] == [1, 2, 3]
+
+
+async def test_a_clock_set_back_over_midnight_finds_that_day_s_use(tmp_path):
+    config = load_config(write_config(tmp_path / "config.toml", 'apps.tv.daily_cap = "3 MB"'))
+    async with Daemon(config, SteppedClock(at("03-02 20:00")), parts={}).running() as daemon:
+        drain(daemon.gate.open(Owner("tv")), 2 * MB)
+    async with Daemon(config, SteppedClock(at("03-03 00:10")), parts={}).running() as daemon:
+        daemon.clock.jump_to(at("03-02 23:50"))
+        assert drain(daemon.gate.open(Owner("tv"))) == MB
+
+
+async def test_a_listener_that_renews_as_a_slot_ends_moves_no_bytes_into_the_next(daemon):
+    outside = daemon.gate.open(Owner("vm"))
+    daemon.events.subscribe(lambda event: event["kind"] == "flush" and outside.reserve(MB))
+    drain(daemon.gate.open(Owner("backup")), 4 * MB)
+    daemon.clock.jump_to(START + 3600)
+    assert drain(daemon.gate.open(Owner("backup"))) == 5 * MB
+
+
+async def test_a_reload_that_would_cost_the_socket_is_refused(daemon):
+    with pytest.raises(BadInput, match="no such group"):
+        await reload_with(daemon, 'agent.socket_group = "no-such-group"')
+    assert daemon.config.agent.socket_group is None
