@@ -1,15 +1,21 @@
-"""What the daemon costs when nothing happens, and how quickly `status` answers."""
+"""What the daemon costs when nothing happens, and how quickly it starts and `status` answers."""
 
 import os
+import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 
+from agent.admission.records import Usage
+from agent.config.link import DEFAULT_LINK
+from agent.store.database import open_store
+from agent.tariffs.calendar import DAY, HOUR
 from benchmarks.figures import Figure
 from tests.support.cli import PROGRAM
 from tests.support.daemon import DaemonProcess
@@ -19,6 +25,10 @@ from tests.support.origin import Origin
 from tests.support.tools import wait_for
 
 SETTLE_SECONDS, IDLE_SECONDS = 5, 60
+REST_SECONDS = 2.5
+APPS, HISTORY_DAYS = 100, 29
+STATUS_CALLS = 20
+LATE_IN_THE_PERIOD = "2026-03-30T10:00:00+00:00"
 CONFIG = """
 link.interfaces = "unset"
 focus.source = "auto"
@@ -26,9 +36,24 @@ tariff.bundle = {{size = "10 GB", price = 20, overage_per_mb = 0.01}}
 wisp.broker = "{url}"
 apps.backup.allowance = "5 MB"
 """
+STEPS = {
+    "start-up": lambda daemon: None,
+    "a reload": lambda daemon: daemon.call("reload"),
+    "new history": lambda daemon: daemon.call("history.changed"),
+    "the next day's plan": lambda daemon: daemon.advance(DAY),
+    "the page's figures": lambda daemon: [
+        daemon.call(f"ui.{name}") for name in ("forecast", "slots", "savings")
+    ],
+}
 
 
 def measure():
+    # An installed program has its bytecode cached.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    return [*when_new(), *with_history()]
+
+
+def when_new():
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
         daemon = DaemonProcess(folder, CONFIG.format(url=broker.url)).start()
         try:
@@ -65,19 +90,77 @@ def idle(daemon):
     ]
 
 
-def status(daemon):
-    # An installed program has its bytecode cached.
-    env = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-
+def status(daemon, case=""):
     def seconds(*command):
         began = time.perf_counter()
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True, env=env)
+        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
         return time.perf_counter() - began
 
     command = (PROGRAM, "--config", daemon.config_path, "status")
     runs = [(seconds(*command), seconds(sys.executable, "-c", "pass")) for _ in range(40)]
     ours, bare = map(statistics.median, zip(*runs, strict=True))
     detail = f"{ours * 1e3:.0f} ms; `python -c pass` {bare * 1e3:.0f} ms"
-    return Figure(
-        "`datathrift status`, against a bare start", ours / bare, "times", detail, at_most=10
-    )
+    name = f"`datathrift status`{case}, against a bare start"
+    return Figure(name, ours / bare, "times", detail, at_most=10)
+
+
+def with_history():
+    case = f"{APPS} apps and {HISTORY_DAYS} days"
+    with after_days(HISTORY_DAYS) as daemon:
+        short = start_and_status_seconds(daemon)
+        resident = {name: resident_after(step, daemon) for name, step in STEPS.items()}
+        detail = ", ".join(f"{size:.1f} after {name}" for name, size in resident.items())
+        figures = [
+            Figure(f"idle daemon with {case}", max(resident.values()), "MB", detail, at_most=45),
+            status(daemon, f" with {case}"),
+        ]
+    with after_days(10 * HISTORY_DAYS) as daemon:
+        long = start_and_status_seconds(daemon)
+    for name, few, many in zip(("start-up", "the method `status`"), short, long, strict=True):
+        detail = f"{few * 1e3:.0f} ms of CPU with {case}, then {many * 1e3:.0f} ms"
+        figures.append(
+            Figure(f"{name} with 10 times the history", many / few, "times", detail, at_most=10)
+        )
+    return figures
+
+
+@contextmanager
+def after_days(days):
+    """A daemon whose every app has used the link in every hour of so many days."""
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
+        daemon = DaemonProcess(folder, CONFIG.format(url=broker.url), at=LATE_IN_THE_PERIOD)
+        sizes, end = random.Random(0), daemon.now() // HOUR * HOUR
+        with open_store(daemon.config.state_dir) as store:
+            for hour in range(1, days * 24 + 1):
+                counts = ((f"app {number}", sizes.randrange(50_000)) for number in range(APPS))
+                rows = (Usage(end - hour * HOUR, HOUR, app, n, n, 2 * n) for app, n in counts)
+                store.add_usage(DEFAULT_LINK, rows)
+        daemon.start()
+        try:
+            yield daemon
+        finally:
+            daemon.stop()
+
+
+def start_and_status_seconds(daemon):
+    """Start-up lasts until the first plan is made and old history is rolled up."""
+    process = psutil.Process(daemon.pid)
+    come_to_rest(process)
+    started = cpu_seconds(process)
+    for _ in range(STATUS_CALLS):
+        daemon.status()
+    return started, (cpu_seconds(process) - started) / STATUS_CALLS
+
+
+def come_to_rest(process):
+    spent = -1
+    while process.children() or cpu_seconds(process) - spent > 0.002:
+        spent = cpu_seconds(process)
+        time.sleep(REST_SECONDS)
+
+
+def resident_after(step, daemon):
+    process = psutil.Process(daemon.pid)
+    step(daemon)
+    come_to_rest(process)
+    return process.memory_info().rss / 1e6

@@ -23,6 +23,7 @@ from agent.store.database import Store
 from agent.tariffs.account import Account
 from agent.tariffs.calendar import Calendar
 from agent.tariffs.market import MarketSlot
+from agent.tariffs.model import Tariff
 
 SAVE_AFTER_SECONDS = 0.5
 
@@ -56,23 +57,30 @@ class Gate:
         """If a tariff cannot be built, this raises and nothing changes."""
         tariffs = {link: build_tariff(config, link) for link in (DEFAULT_LINK, *config.links)}
         self._config, self._tariffs = config, tariffs
-        self.reload_history()
+        self._update_meters(Meter.configure)
 
     def reload_history(self) -> None:
+        """Take in what a command, or the store's recovery, has changed."""
+        self._update_meters(Meter.reload_history)
+
+    def _update_meters(self, update: Callable[[Meter, Config, Tariff, float], None]) -> None:
+        # The last slot's bytes stay in it, and those who listen hear that it has ended.
+        now = self.now() if self._meters else self.clock.now()
         self.lanes.reclaim()
         for name, meter in self._meters.items():
-            tariff = self._tariffs.get(name, self._tariffs[DEFAULT_LINK])
-            meter.configure(self._config, tariff, self.clock.now())
+            update(meter, self._config, self._tariff_of(name), now)
         self.changed()
+
+    def _tariff_of(self, link: str) -> Tariff:
+        return self._tariffs.get(link, self._tariffs[DEFAULT_LINK])
 
     def _meter(self, link: str | None = None) -> Meter:
         name, now = link or self.link.name, self.clock.now()
         if (meter := self._meters.get(name)) is None:
-            tariff = self._tariffs.get(name, self._tariffs[DEFAULT_LINK])
             meter = self._meters[name] = Meter(
                 name,
                 self._config,
-                tariff,
+                self._tariff_of(name),
                 self._store,
                 self._random,
                 now,

@@ -1,6 +1,6 @@
 """A link, and its governor kept in step with the store."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 from random import Random
@@ -17,7 +17,6 @@ from agent.config.rules import build_rules
 from agent.config.schema import Config
 from agent.store.accounts import load_account
 from agent.store.database import Store
-from agent.tariffs.account import Account
 from agent.tariffs.calendar import DAY
 from agent.tariffs.model import Tariff
 
@@ -61,27 +60,43 @@ class Meter:
         self._store = store
         self._stored_until = -inf
         account = load_account(store, tariff, link, now)
-        rules, policy = self._adopt_rules(config, account, now), POLICIES[config.agent.policy]
+        period = store.totals(link, *account.period(now))
+        rules, policy = self._adopt_rules(config, period), POLICIES[config.agent.policy]
         self.governor = Governor(account, rules, policy, random, now, notify, reclaim)
         for key in store.keys(f"allowances/{link}/"):
             if plan := store.get(key, DayPlan):
                 self.governor.books.plans[plan.start] = plan
-        self._recall(now)
+        self._recall(period, now)
         self._saved = store.get(f"concessions/{link}", Concessions) or Concessions()
         self._restore(self._saved)
         self._date_undated(now)
 
     def configure(self, config: Config, tariff: Tariff, now: float) -> None:
-        """Also takes in history that a command has changed."""
+        """Reading history holds up traffic, so it is left out where only rules have changed."""
+        self.advance(now)
+        governor, books = self.governor, self.governor.books
+        if (
+            _same_terms(tariff, books.account.tariff)
+            and config.agent.policy == governor.policy.name
+            and config.limits.spending_cap == books.rules.spending_cap
+        ):
+            seen = {app for app, tally in books.tallies.items() if tally.period_bytes}
+            governor.configure(
+                books.account, self._adopt_rules(config, seen), type(governor.policy), now
+            )
+        else:
+            self.reload_history(config, tariff, now)
+
+    def reload_history(self, config: Config, tariff: Tariff, now: float) -> None:
         self.advance(now)
         self.save()
         account = load_account(self._store, tariff, self.link, now)
-        rules = self._adopt_rules(config, account, now)
+        period = self._store.totals(self.link, *account.period(now))
+        rules = self._adopt_rules(config, period)
         self.governor.configure(account, rules, POLICIES[config.agent.policy], now)
-        self._recall(now)
+        self._recall(period, now)
 
-    def _adopt_rules(self, config: Config, account: Account, now: float) -> Rules:
-        seen = self._store.totals(self.link, *account.period(now)) if config.apps else {}
+    def _adopt_rules(self, config: Config, seen: Collection[str]) -> Rules:
         rules = build_rules(config, seen)
         self._spellings = {app.casefold(): app for app in rules.apps}
         return rules
@@ -108,17 +123,17 @@ class Meter:
         if books.slot.start < self._stored_until or left.start < CLOCK_IS_SET_AFTER:
             account = load_account(self._store, books.account.tariff, self.link, now)
             governor.configure(account, books.rules, type(governor.policy), now)
-            self._recall(now)
+            self._recall(self._store.totals(self.link, *books.period), now)
             self._date_undated(now)
         if CLOCK_IS_SET_AFTER < now < left.start:
             # The clock was set back. No time has passed, so no allowance is due.
             for app, count in used.items():
                 governor.tally(app).used_bytes += count
 
-    def _recall(self, now: float) -> None:
+    def _recall(self, period: Mapping[str, int], now: float) -> None:
         books, store, link = self.governor.books, self._store, self.link
         rows = [row for row in store.usage(link, *books.slot) if row.seconds <= books.slot.seconds]
-        books.recall(rows, store.totals(link, *books.day), store.totals(link, *books.period))
+        books.recall(rows, store.totals(link, *books.day), period)
         ahead = store.volumes(link, books.slot.end, inf)
         self._stored_until = max((start + seconds for start, seconds, _ in ahead), default=-inf)
         self.governor.policy.recall(lambda start, end: store.usage(link, start, end), now)
@@ -174,6 +189,11 @@ class Meter:
         for app, grant in saved.grants.items():
             tally = self.governor.tally(app)
             tally.granted_bytes, tally.granted_until = grant
+
+
+def _same_terms(one: Tariff, other: Tariff) -> bool:
+    cuts = {(each.calendar.zone, each.calendar.slot_minutes) for each in (one, other)}
+    return len(cuts) == 1 and replace(one, calendar=other.calendar) == other
 
 
 def _reversal(row: Usage) -> Usage:

@@ -9,13 +9,13 @@ from typing import Any
 
 from agent.formats.display import printable
 
-# Where rich is installed, structlog loads it for tracebacks: megabytes that a daemon would keep.
-if _hide_rich := "rich" not in sys.modules:
-    sys.modules["rich"] = None  # type: ignore[assignment]
-import structlog
+# structlog loads these wherever they are installed: megabytes that a daemon would keep unused.
+for _name in (_hidden := {"rich", "greenlet"} - sys.modules.keys()):
+    sys.modules[_name] = None  # type: ignore[assignment]
+import structlog  # noqa: E402
 
-if _hide_rich:
-    del sys.modules["rich"]
+for _name in _hidden:
+    del sys.modules[_name]
 
 Log = structlog.typing.FilteringBoundLogger
 Entry = MutableMapping[str, Any]

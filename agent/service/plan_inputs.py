@@ -29,13 +29,17 @@ def gather_inputs(
     *,
     overrides: Mapping[str, Wishes] | None = None,
     waiting_bytes: Mapping[str, int] | None = None,
+    packed_apps: Iterable[str] = (),
 ) -> PlanInputs:
-    """`overrides` hold for this day only, and lie over the configuration key by key."""
+    """`overrides` hold for this day only, and lie over the configuration key by key.
+
+    `packed_apps` are those of history that goes to the planner beside the inputs.
+    """
     calendar = account.tariff.calendar
     slots = calendar.slots(*day)
     quotes = [account.quote(slot.start) for slot in slots]
     for_the_day = {name.casefold(): wishes for name, wishes in (overrides or {}).items()}
-    seen = {row.app for row in history}.union(waiting_bytes or ())
+    seen = {row.app for row in history}.union(packed_apps, waiting_bytes or ())
     for_all = Wishes(max_delay_seconds=config.agent.max_delay)
     wishes = {}
     for app in _spelled_as_seen(seen, [*config.apps, *(overrides or ())]):

@@ -8,6 +8,8 @@ import contextlib
 import os
 import sys
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -23,13 +25,16 @@ ROWS_A_BATCH = 500
 
 
 async def plan_in_child(
-    inputs: PlanInputs, time_limit_seconds: float = TIME_LIMIT_SECONDS
+    inputs: PlanInputs, time_limit_seconds: float = TIME_LIMIT_SECONDS, packed: Iterable[bytes] = ()
 ) -> DayPlan:
-    """Raises BadInput for wishes that contradict, and Failure if the child fails or is late."""
+    """Raises BadInput for wishes that contradict, and Failure if the child fails or is late.
+
+    `packed` is history beyond that of the inputs, as `pack_history` gives it.
+    """
     child = await _start()
     try:
         async with asyncio.timeout(time_limit_seconds):
-            answer, complaint = await _converse(child, inputs)
+            answer, complaint = await _converse(child, chain(_lines_of(inputs), packed))
     except TimeoutError:
         raise Failure(
             f"the planner did not finish in {show_duration(time_limit_seconds)}. "
@@ -59,24 +64,27 @@ async def _start() -> Process:
         raise Failure(f"the planner could not be started: {error.strerror}.") from None
 
 
-async def _converse(child: Process, inputs: PlanInputs) -> tuple[bytes, bytes]:
+async def _converse(child: Process, lines: Iterable[bytes]) -> tuple[bytes, bytes]:
     assert child.stdin and child.stdout and child.stderr
     _, answer, complaint = await asyncio.gather(
-        _send(child.stdin, inputs), child.stdout.read(), child.stderr.read()
+        _send(child.stdin, lines), child.stdout.read(), child.stderr.read()
     )
     await child.wait()
     return answer, complaint
 
 
-async def _send(pipe: asyncio.StreamWriter, inputs: PlanInputs) -> None:
-    rows = inputs.history
-    batches = (rows[first : first + ROWS_A_BATCH] for first in range(0, len(rows), ROWS_A_BATCH))
+def _lines_of(inputs: PlanInputs) -> Iterator[bytes]:
+    yield msgspec.json.encode(msgspec.structs.replace(inputs, history=[]))
+    for first in range(0, len(inputs.history), ROWS_A_BATCH):
+        yield msgspec.json.encode(inputs.history[first : first + ROWS_A_BATCH])
+
+
+async def _send(pipe: asyncio.StreamWriter, lines: Iterable[bytes]) -> None:
     # A child that dies early closes the pipe, and its exit status tells why. uvloop reports
     # a write to a closed pipe as a RuntimeError.
     with contextlib.closing(pipe), contextlib.suppress(ConnectionError, RuntimeError):
-        pipe.write(msgspec.json.encode(msgspec.structs.replace(inputs, history=[])) + b"\n")
-        for batch in batches:
-            pipe.write(msgspec.json.encode(batch) + b"\n")
+        for line in lines:
+            pipe.write(line + b"\n")
             await pipe.drain()
             await asyncio.sleep(0)
 

@@ -1,16 +1,20 @@
-"""The daemon as a process: its event loop, its signals, and what it tells systemd."""
+"""The daemon as a process: its event loop, its signals, its log and its memory."""
 
 import asyncio
-import os
 import signal
-import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 from agent.errors import BadInput
 from agent.service.daemon import Daemon
+from agent.service.events import Event
 from agent.service.logs import get_log, set_up_log
+from agent.service.memory import return_free_memory, use_one_heap
+from agent.service.systemd import Systemd
+
+TRIMMING_EVENTS = ("config", "history", "slot")
 
 log = get_log("daemon")
 
@@ -18,6 +22,7 @@ log = get_log("daemon")
 def run_until_stopped(daemon: Daemon) -> None:
     set_up_log(daemon.config.agent.log_level)
     _raise_file_limit()
+    use_one_heap()
     with asyncio.Runner(loop_factory=_fastest_loop()) as runner:
         runner.run(_serve(daemon))
 
@@ -39,14 +44,6 @@ def _raise_file_limit() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
 
 
-def _return_free_memory() -> None:
-    """Compiling modules at start-up leaves megabytes of free heap, which glibc would keep."""
-    with suppress(ImportError, AttributeError, OSError):
-        import ctypes
-
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 async def _serve(daemon: Daemon) -> None:
     loop, stop, reload = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
     loop.add_signal_handler(signal.SIGTERM, stop.set)
@@ -57,7 +54,8 @@ async def _serve(daemon: Daemon) -> None:
         config = daemon.config
         log.info("ready", policy=config.agent.policy, socket=str(config.socket))
         systemd.tell("READY=1")
-        _return_free_memory()
+        return_free_memory()
+        daemon.events.subscribe(partial(_follow, daemon))
         chores = [
             tasks.create_task(systemd.feed_watchdog(), name="watchdog"),
             tasks.create_task(_reload_on(reload, daemon, systemd), name="reload"),
@@ -69,36 +67,20 @@ async def _serve(daemon: Daemon) -> None:
     log.info("stopped")
 
 
-async def _reload_on(wanted: asyncio.Event, daemon: Daemon, systemd: "Systemd") -> None:
+def _follow(daemon: Daemon, event: Event) -> None:
+    if event["kind"] == "config":
+        set_up_log(daemon.config.agent.log_level)
+    if event["kind"] in TRIMMING_EVENTS:
+        return_free_memory()
+
+
+async def _reload_on(wanted: asyncio.Event, daemon: Daemon, systemd: Systemd) -> None:
     while await wanted.wait():
         wanted.clear()
         systemd.tell(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
             with suppress(BadInput):
                 daemon.reload()
-                set_up_log(daemon.config.agent.log_level)
         except Exception:
             log.exception("the reload failed")
         systemd.tell("READY=1")
-
-
-class Systemd:
-    """The sd_notify protocol. Without systemd it does nothing."""
-
-    def __init__(self) -> None:
-        address = os.environ.pop("NOTIFY_SOCKET", "")
-        self._address = "\0" + address[1:] if address.startswith("@") else address
-        # Opened now: the watchdog must be fed even when no file descriptors are left.
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) if address else None
-
-    def tell(self, state: str) -> None:
-        if self._socket:
-            with suppress(OSError):
-                self._socket.sendto(state.encode(), socket.MSG_DONTWAIT, self._address)
-
-    async def feed_watchdog(self) -> None:
-        """Fed from the event loop, so that a loop that hangs is noticed."""
-        microseconds = os.environ.get("WATCHDOG_USEC", "")
-        while microseconds.isdigit() and int(microseconds):
-            self.tell("WATCHDOG=1")
-            await asyncio.sleep(int(microseconds) / 3e6)

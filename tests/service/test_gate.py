@@ -199,3 +199,11 @@ async def test_a_reload_that_would_cost_the_socket_is_refused(daemon):
     with pytest.raises(BadInput, match="no such group"):
         await reload_with(daemon, 'agent.socket_group = "no-such-group"')
     assert daemon.config.agent.socket_group is None
+
+
+async def test_a_reload_reprices_the_period_and_keeps_what_is_used_of_a_pin(daemon):
+    drain(daemon.gate.open(Owner("backup")), 2 * MB)
+    for terms, bill in (("price_per_mb = 3", 6), ("price_per_mb = 3", 6), ("price_per_mb = 1", 2)):
+        await reload_with(daemon, f"{CONFIG}[tariff]\n{terms}")
+        assert (await daemon.methods.call("status"))["period"]["bill"] == pytest.approx(bill)
+    assert drain(daemon.gate.open(Owner("backup"))) == 3 * MB
