@@ -8,8 +8,10 @@ from adapters.proxy.problems import Problem
 from adapters.proxy.splicing import STEP_BYTES
 from adapters.proxy.wires import Wire
 
-BULK_BYTES = 32 * 1024
+BUSY_BYTES = 32 * 1024
 """After a read this large, a flow queues behind the other busy ones."""
+BULK_BYTES = 8_000_000
+"""After this much in all, a busy flow also gives way to new requests."""
 
 
 class Flow:
@@ -18,7 +20,17 @@ class Flow:
     It reads nothing while the sink has bytes unsent, so it holds one read's worth at most.
     """
 
-    __slots__ = ("_busy", "_framing", "_lead", "_meter", "_on_end", "_sink", "_source", "problem")
+    __slots__ = (
+        "_busy",
+        "_framing",
+        "_lead",
+        "_meter",
+        "_moved_bytes",
+        "_on_end",
+        "_sink",
+        "_source",
+        "problem",
+    )
 
     def __init__(
         self,
@@ -38,6 +50,7 @@ class Flow:
         self._framing = framing
         self._lead = lead
         self._busy = False
+        self._moved_bytes = 0
 
     @property
     def running(self) -> bool:
@@ -61,10 +74,10 @@ class Flow:
             if source.ended:
                 self._end()
             else:
-                source.watch(self._pump)
+                source.watch(self._queue_up if self._moved_bytes >= BULK_BYTES else self._pump)
         elif not (allowed := self._meter.allow(len(self._lead) or STEP_BYTES)):
             source.unwatch()
-            self._meter.when_ready(self._resume)
+            self._meter.when_ready(self._queue_up)
         elif self._lead:
             piece, self._lead = self._lead[:allowed], self._lead[allowed:]
             self._meter.count(len(piece))
@@ -94,7 +107,8 @@ class Flow:
 
     def _moved(self, count: int) -> None:
         self._meter.count(count)
-        self._busy = count >= BULK_BYTES
+        self._moved_bytes += count
+        self._busy = count >= BUSY_BYTES
         self._go_on()
 
     def _go_on(self) -> None:
@@ -106,13 +120,15 @@ class Flow:
         elif self._sink.broken or (self._framing and self._framing.done and not self._lead):
             self._end()
         elif self._busy or self._lead:
-            self._source.watch_in_turn(self._pump)
+            self._queue_up()
         else:
             self._source.watch(self._pump)
 
-    def _resume(self) -> None:
+    def _queue_up(self) -> None:
         if self._on_end:
-            self._source.watch_in_turn(self._pump)
+            self._source.watch_in_turn(self._pump, bulk=self._moved_bytes >= BULK_BYTES)
+        else:
+            self._source.unwatch()
 
     def _end(self) -> None:
         on_end, self._on_end = self._on_end, None

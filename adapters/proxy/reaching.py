@@ -21,6 +21,7 @@ DEFAULT_RETRY_SECONDS = 60
 async def reach(client: Client, host: str, port: int, label: str | None) -> Upstream:
     """Sets the client's meter and upstream, or raises Problem. An idle upstream is reused."""
     client.services.strangers.pop(client, None)
+    client.services.board.bulk_turns.give_way()
     if client.owner is None or client.label != label:
         client.owner, client.label = await _identify(client, label), label
     owner = client.owner

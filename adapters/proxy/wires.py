@@ -8,12 +8,12 @@ import asyncio
 import os
 import socket
 import struct
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
 from adapters.proxy.polling import READABLE, WRITABLE, best_poller
 from adapters.proxy.splicing import Pipe, room_in
+from adapters.proxy.turns import Turns
 
 Data = bytes | memoryview
 Callback = Callable[[], object]
@@ -23,34 +23,21 @@ RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
 class Switchboard:
-    """What all wires share: the loop, one read buffer, and a queue in which busy wires take turns.
-
-    One queued wire is served for each turn of the loop, so a small request waits for one large
-    read at each step, however many downloads are running.
-    """
+    """What all wires share."""
 
     def __init__(self) -> None:
         self.loop = asyncio.get_running_loop()
         self.poller = best_poller(self.loop)
         self.buffer = memoryview(bytearray(READ_BYTES))
         self.pipe = Pipe() if hasattr(os, "splice") else None
-        self._queue: deque[Wire] = deque()
+        self.turns = Turns(self.loop)
+        self.bulk_turns = Turns(self.loop)
+        """For long, fast transfers, which give way to new requests."""
 
     def close(self) -> None:
         self.poller.close()
         if self.pipe:
             self.pipe.close()
-
-    def enqueue(self, wire: "Wire") -> None:
-        if not self._queue:
-            self.loop.call_soon(self._serve_next)
-        self._queue.append(wire)
-
-    def _serve_next(self) -> None:
-        wire = self._queue.popleft()
-        if self._queue:
-            self.loop.call_soon(self._serve_next)
-        wire.take_turn()
 
 
 class Wire:
@@ -145,20 +132,20 @@ class Wire:
         if not self._events & READABLE:
             self._poll_for(self._events | READABLE)
 
-    def watch_in_turn(self, callback: Callback) -> None:
+    def watch_in_turn(self, callback: Callback, bulk: bool = False) -> None:
         """Call back once, after the other wires that have much to read."""
         self.unwatch()
         self._on_readable = callback
         if not self._queued:
             self._queued = True
-            self._board.enqueue(self)
+            (self._board.bulk_turns if bulk else self._board.turns).join(self._take_turn)
 
     def unwatch(self) -> None:
         self._on_readable = None
         if self._events & READABLE:
             self._poll_for(self._events & WRITABLE)
 
-    def take_turn(self) -> None:
+    def _take_turn(self) -> None:
         self._queued = False
         if not self._events & READABLE:
             self._call(self._on_readable)
