@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def add_day(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--day", help="today, tomorrow, or the date of either")
+    parser.add_argument("--day", help="today, tomorrow, or the date of a day that has a plan")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -84,13 +84,19 @@ def bounds_of(habits: Habits, row: int, wishes: Wishes) -> Bounds:
 
 
 def _wished_bounds(wishes: Wishes, slots: int) -> tuple[Array, Array]:
-    """NaN where the user said nothing. A slot's own bounds come before the pin."""
+    """NaN where the user said nothing.
+
+    Admission keeps to a pin whatever is planned, so only a blocked slot may differ from it.
+    """
     pin = _mb(wishes.pin_bytes, np.nan)
     lower, upper = np.full(slots, pin), np.full(slots, pin)
     for slot, wish in wishes.slots.items():
-        if slot < slots:
-            lower[slot] = _mb(wish.lower_bytes, np.minimum(pin, _mb(wish.upper_bytes, pin)))
-            upper[slot] = _mb(wish.upper_bytes, np.maximum(pin, lower[slot]))
+        if slot >= slots:
+            continue
+        if wishes.pin_bytes is None:
+            lower[slot], upper[slot] = _mb(wish.lower_bytes, np.nan), _mb(wish.upper_bytes, np.nan)
+        elif wish.upper_bytes == 0:
+            lower[slot] = upper[slot] = 0
     return lower, upper
 
 

@@ -43,6 +43,12 @@ class DayAheadPrices(Dated, frozen=True):
     prices_per_mb: Prices
 
 
+class StartText(Struct, frozen=True):
+    """A message's `start` as it was written."""
+
+    start: str
+
+
 class RealTimePrice(Dated, frozen=True):
     price_per_mb: Price
 

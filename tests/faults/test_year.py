@@ -8,9 +8,11 @@ from contextlib import AsyncExitStack, closing
 from random import Random
 from zoneinfo import ZoneInfo
 
+import msgspec
 import pytest
 
 from agent.admission.owners import Owner
+from agent.admission.records import Usage
 from agent.config.loading import load_config
 from agent.planning.day import plan_day
 from agent.service.clock import SteppedClock
@@ -119,7 +121,9 @@ class Machine:
 async def test_every_byte_is_accounted_for_the_bills_agree_and_memory_is_flat(
     tmp_path, monkeypatch
 ):
-    async def plan_here(inputs):
+    async def plan_here(inputs, packed):
+        for line in packed:
+            inputs.history.extend(msgspec.json.decode(line, type=list[Usage]))
         return plan_day(inputs)
 
     # The same planner, without starting an interpreter for each of several hundred plans.

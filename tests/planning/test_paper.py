@@ -56,6 +56,12 @@ def test_a_pinned_app_is_planned_with_no_history_and_whatever_its_history():
     assert allowances(steady_history("mail"), wishes=wishes) == expected
 
 
+def test_no_more_or_less_is_bought_than_a_pin_lets_through():
+    slots = {0: SlotWish(lower_bytes=9 * MB), 1: SlotWish(upper_bytes=1), 2: SlotWish(None, 0, 0)}
+    planned = allowances([], wishes={"backup": Wishes(pin_bytes=MB, slots=slots)})
+    assert planned["backup"][:4] == [MB, MB, 0, MB]
+
+
 def test_a_pin_takes_no_room_from_the_other_apps():
     planned = allowances(steady_history(), wishes={"backup": Wishes(pin_bytes=500 * MB)})
     assert planned["mail"] == [MB] * 24

@@ -90,7 +90,7 @@ class Buyer:
 
     async def _take(self, topic: str, payload: bytes) -> None:
         if topic.startswith(messages.DAY_AHEAD):
-            self.prices.take_day_ahead(decode(payload, messages.DayAheadPrices))
+            self.prices.take_day_ahead(payload)
             self._on_prices()
             # A provider announces its prices when it starts, and may have missed what we sent.
             self.orders.due.set()

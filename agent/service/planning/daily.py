@@ -14,7 +14,7 @@ from agent.tariffs.calendar import Span
 if TYPE_CHECKING:
     from agent.service.planning.buyer import Buyer
 
-WAKING_EVENTS = ("slot", "config", "history", "link")
+WAKING_EVENTS = ("slot", "config", "history", "link", "contract")
 BUYING_RETRY_SECONDS = 30.0
 
 
@@ -66,14 +66,15 @@ class DailyRound:
             for drafter in drafters:
                 drafter.forget_old_days()
                 diary = drafter.diary
-                today, tomorrow = diary.today(), diary.tomorrow()
+                today, *later = diary.coming_days()
                 await self.attend(drafter, today)
-                if diary.trade(tomorrow).prices_per_mb or diary.draft(tomorrow).plan:
-                    await self.attend(drafter, tomorrow)
+                for day in later:
+                    if diary.trade(day).prices_per_mb or diary.draft(day).plan:
+                        await self.attend(drafter, day)
             retries = [one.retry_at for drafter in drafters for one in drafter.setbacks.values()]
             now = self.context.clock.now()
-            later = (at for at in (*retries, self._buy_again_at) if at and at > now)
-            await until_set(self._due, self.context.clock, min(later, default=None))
+            alarms = (at for at in (*retries, self._buy_again_at) if at and at > now)
+            await until_set(self._due, self.context.clock, min(alarms, default=None))
 
     async def attend(self, drafter: Drafter, day: Span) -> None:
         async with drafter.lock:
@@ -106,6 +107,6 @@ class DailyRound:
 
     def _committed(self, drafter: Drafter, day: Span) -> float:
         diary = drafter.diary
-        orders = (diary.trade(one).order for one in (diary.today(), diary.tomorrow()))
+        orders = (diary.trade(one).order for one in diary.coming_days())
         unanswered = sum(order.cost for order in orders if order and order.status == "sent")
         return diary.account.bill(day.start) + unanswered

@@ -1,5 +1,6 @@
 """What is known of each day on one link. It lives in the store, so a restart loses nothing."""
 
+import math
 from typing import Literal
 
 from msgspec import Struct
@@ -65,11 +66,17 @@ class Trade(Struct):
     prices_per_mb: list[float] | None = None
     order: Order | None = None
     statement: Statement | None = None
+    start_text: str = ""
+    """The day's start as the provider wrote it."""
 
     @property
     def binding(self) -> bool:
         """Money is or may be spent, so prices and plan must stay as they are."""
         return self.order is not None and self.order.status != "rejected"
+
+    @property
+    def unanswered(self) -> bool:
+        return self.order is not None and self.order.status == "sent"
 
     @property
     def bought_bytes(self) -> list[int]:
@@ -115,6 +122,15 @@ class Diary:
     def tomorrow(self) -> Span:
         return self.calendar.day_at(self.today().end)
 
+    def coming_days(self) -> list[Span]:
+        """Today, tomorrow, and each later day that the provider has priced."""
+        tomorrow = self.tomorrow()
+        later = (self.calendar.day_at(day.start) for day in self.traded_days(tomorrow.end))
+        return [self.today(), tomorrow, *(day for day in later if self.trade(day).prices_per_mb)]
+
+    def slot_count(self, day: Span) -> int:
+        return math.ceil(day.seconds / self.calendar.slot_seconds)
+
     def date_of(self, day: Span) -> str:
         return self.calendar.local(day.start).date().isoformat()
 
@@ -124,7 +140,7 @@ class Diary:
     def trade(self, day: Span) -> Trade:
         trade = self._store.get(self._key("trade", day.start), Trade) or Trade()
         # Prices from before a change of slot length fit no plan.
-        if not trade.binding and len(trade.prices_per_mb or ()) != len(self.calendar.slots(*day)):
+        if not trade.binding and len(trade.prices_per_mb or ()) != self.slot_count(day):
             trade.prices_per_mb = None
         return trade
 
@@ -140,9 +156,13 @@ class Diary:
         if shown != self.shown():
             self._store.put(f"shown/{self.link}", shown)
 
-    def traded_days(self) -> list[Span]:
+    def traded_days(self, since: float = -math.inf) -> list[Span]:
         """Oldest first."""
-        return [Span(start, self.calendar.day_at(start).end) for start in self._starts("trade")]
+        starts = (start for start in self._starts("trade") if start >= since)
+        return [Span(start, self.calendar.day_at(start).end) for start in starts]
+
+    def first_traded(self) -> float:
+        return min(self._starts("trade"), default=math.inf)
 
     def forget_old_days(self) -> None:
         for kind, seconds in (("draft", DRAFTS_KEPT_SECONDS), ("trade", TRADES_KEPT_SECONDS)):

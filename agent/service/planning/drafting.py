@@ -10,6 +10,8 @@ from agent.admission.records import BOOKKEEPING_APPS, DayPlan
 from agent.errors import BadInput, Failure
 from agent.planning.inputs import HISTORY_DAYS, PlanInputs, Wishes
 from agent.service.context import Context
+from agent.service.memory import return_free_memory
+from agent.service.packed_history import pack_history
 from agent.service.plan_inputs import HISTORY_SECONDS, gather_inputs
 from agent.service.planner import plan_in_child
 from agent.service.planning.diary import Diary, Draft
@@ -59,26 +61,37 @@ class Drafter:
 
     async def replan(self, day: Span, wishes: dict[str, Wishes]) -> bool:
         """Needs the lock. If it raises, the plan and the wishes stay as they were."""
+        try:
+            return await self._replan(day, wishes)
+        finally:
+            return_free_memory()
+
+    async def _replan(self, day: Span, wishes: dict[str, Wishes]) -> bool:
         context, diary = self._context, self.diary
         context.gate.settle()
         now = context.clock.now()
-        history = await asyncio.to_thread(context.store.usage, diary.link, now - HISTORY_SECONDS)
+        history = await asyncio.to_thread(
+            pack_history, context.store, diary.link, now - HISTORY_SECONDS, now
+        )
         basis = await self._basis(day, wishes)
         quoted = diary.trade(day).prices_per_mb
-        waiting = context.gate.governor_of(diary.link).waiting_bytes()
+        # What waits now will have gone before any later day.
+        soon = day.start <= diary.tomorrow().start
+        waiting = context.gate.governor_of(diary.link).waiting_bytes() if soon else {}
         inputs = gather_inputs(
             context.config,
             diary.account,
-            history,
+            [],
             day,
             now,
             overrides=wishes,
             waiting_bytes=waiting,
+            packed_apps=history.apps,
         )
         if quoted:
             inputs = _with_expected_markup(inputs)
-        if _worth_solving(inputs):
-            plan = await plan_in_child(inputs)
+        if _worth_solving(inputs, history.apps):
+            plan = await plan_in_child(inputs, packed=history.lines)
         else:
             plan = DayPlan(day.start, inputs.slot_minutes, inputs.prices_per_mb)
         self._recovered(day)
@@ -124,7 +137,7 @@ class Drafter:
     def _carry_over(self, day: Span) -> bool:
         """A day that cannot be planned keeps the allowances of the day before, and buys nothing."""
         draft, before = self.diary.draft(day), self._day_before(day).plan
-        slots = len(self.diary.calendar.slots(*day))
+        slots = self.diary.slot_count(day)
         if draft.plan or not before or len(before.prices_per_mb) != slots:
             return False
         plan = replace(before, start=day.start, buy_bytes=[0] * slots)
@@ -156,12 +169,12 @@ def _with_expected_markup(inputs: PlanInputs) -> PlanInputs:
     return msgspec.structs.replace(inputs, real_time_prices_per_mb=expected)
 
 
-def _worth_solving(inputs: PlanInputs) -> bool:
+def _worth_solving(inputs: PlanInputs, apps: set[str]) -> bool:
     asked_for = any(
         wishes.pin_bytes is not None or wishes.daily_min_bytes or wishes.slots
         for wishes in inputs.wishes.values()
     )
-    seen = any(row.app not in BOOKKEEPING_APPS for row in inputs.history)
+    seen = apps.difference(BOOKKEEPING_APPS)
     return inputs.policy != "observe" and bool(asked_for or seen or inputs.waiting_bytes)
 
 

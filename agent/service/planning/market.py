@@ -10,7 +10,7 @@ from agent.service.context import Context
 from agent.service.planning.diary import Diary, Trade
 from agent.tariffs.calendar import DAY, HOUR, Span
 from agent.tariffs.market import MarketSlot
-from agent.wisp.messages import DayAheadPrices, RealTimePrice
+from agent.wisp.messages import DayAheadPrices, RealTimePrice, StartText, decode
 
 FURTHEST_AHEAD_SECONDS = 8 * DAY
 MOST_SET_ASIDE = 8
@@ -26,19 +26,24 @@ class PriceList:
     def __init__(self, context: Context, diary: Diary) -> None:
         self._context = context
         self._diary = diary
-        self._fits = True
-        self._set_aside: dict[date, DayAheadPrices] = {}
+        self.mismatch: str | None = None
+        """Why the latest prices were not used."""
+        self._set_aside: dict[date, bytes] = {}
+        self._changed: dict[Span, bytes] = {}
+        """New prices for a day whose demand is not answered yet. They hold if it is rejected."""
 
     def reconsider(self) -> None:
         """Prices are sent once, and may fit now that the clock or the configuration is mended."""
-        for message in list(self._set_aside.values()):
+        answered = [day for day in self._changed if not self._diary.trade(day).unanswered]
+        for payload in [*map(self._changed.pop, answered), *self._set_aside.values()]:
             with suppress(BadInput):
-                self.take_day_ahead(message)
+                self.take_day_ahead(payload)
 
-    def take_day_ahead(self, message: DayAheadPrices) -> None:
+    def take_day_ahead(self, payload: bytes) -> None:
+        message = decode(payload, DayAheadPrices)
         diary, prices = self._diary, message.prices_per_mb
         start, now = message.start.timestamp(), self._context.clock.now()
-        self._set_aside[message.start.date()] = message
+        self._set_aside[message.start.date()] = payload
         if len(self._set_aside) > MOST_SET_ASIDE:
             del self._set_aside[next(iter(self._set_aside))]
         if start + DAY + HOUR <= now:
@@ -48,20 +53,23 @@ class PriceList:
         try:
             day = self.day_of(message)
         except Mismatch as error:
-            self._fits = False
-            self._context.fault(f"the provider's prices are not used: {error}", "prices")
+            self.mismatch = f"the provider's prices are not used: {error}"
+            self._context.fault(self.mismatch, "prices")
             return
         # Those that seem past are kept, as it may be the clock that is ahead.
         first_day = diary.calendar.local(min(start, now)).date()
         self._set_aside = {key: one for key, one in self._set_aside.items() if key < first_day}
-        self._fits = True
+        self.mismatch = None
         self._context.recovered("prices")
+        self._changed.pop(day, None)
         trade = diary.trade(day)
         if trade.prices_per_mb == prices:
             return
+        if trade.unanswered:
+            self._changed[day] = payload
         if trade.binding:
             raise BadInput(f"the prices for {diary.date_of(day)} changed after the demand was sent")
-        trade.prices_per_mb = prices
+        trade.prices_per_mb, trade.start_text = prices, decode(payload, StartText).start
         self.enter(day, trade)
         lowest = f"{show_money(min(prices))} to " if min(prices) < max(prices) else ""
         highest = show_money(max(prices), diary.currency)
@@ -88,7 +96,7 @@ class PriceList:
             raise Mismatch(
                 f"it sells in {message.currency!r}, and tariff.currency is {currency!r}."
             )
-        if len(message.prices_per_mb) != (slots := len(calendar.slots(*day))):
+        if len(message.prices_per_mb) != (slots := self._diary.slot_count(day)):
             raise BadInput(f"the day has {slots} slots, not {len(message.prices_per_mb)}")
         return day
 
@@ -103,7 +111,7 @@ class PriceList:
         trade = diary.trade(day)
         if trade.prices_per_mb:
             self.enter(day, trade, {slot.start: message.price_per_mb})
-        elif self._fits:
+        elif self.mismatch is None:
             alone = MarketSlot(slot.start, slot.seconds, message.price_per_mb, message.price_per_mb)
             self._context.gate.set_market([alone], diary.link)
 

@@ -66,6 +66,12 @@ class PlanMethods:
         section = _section(whole_day, each_slot, hours)
         if section == AppSection() and not reset:
             raise BadInput("nothing to change. Give a weight or a bound, or reset the app.")
+        pinned = self._daily.context.config.app(app).allowance is not None
+        if pinned and (lower_bytes, upper_bytes) != (None, None):
+            raise BadInput(
+                f"{app} has a pinned allowance, which holds in every slot. "
+                "Change or remove that in the configuration."
+            )
         async with drafter.lock:
             if diary.trade(span).binding:
                 raise Failure(
@@ -99,8 +105,7 @@ class PlanMethods:
                     "was bought. See `datathrift plan show`, and confirm again."
                 )
             if not (trade.binding or can_confirm(draft, trade)):
-                setback = drafter.setbacks.get(span)
-                cause = setback.cause if setback else "the provider's prices have not arrived."
+                cause = self._problem(span) or "the provider's prices have not arrived."
                 raise Failure(f"nothing can be bought for {diary.date_of(span)}: {cause}")
             await buyer.orders.place(span)
         return self._shown(span, remember=id is None)
@@ -109,35 +114,36 @@ class PlanMethods:
         """The day that a confirmation is for, and the plan that the user saw, if any."""
         span = self._day(diary, day)
         if id is not None:
-            return next((one for one in _both_days(diary) if diary.draft(one).id == id), span), id
+            return next((one for one in diary.coming_days() if diary.draft(one).id == id), span), id
         shown = _last_shown(diary)
         return shown if shown and (day is None or shown[0] == span) else (span, None)
 
     def _shown(self, day: Span, remember: bool) -> dict[str, Any]:
         drafter = self._daily.drafter
-        diary, setback = drafter.diary, drafter.setbacks.get(day)
+        diary = drafter.diary
         if remember:
             diary.note_shown(day)
-        if setback:
+        if day in drafter.setbacks:
             self._daily.wake()
-        return view.details(diary, day, self._clock.now()) | {"problem": setback and setback.cause}
+        return view.details(diary, day, self._clock.now()) | {"problem": self._problem(day)}
+
+    def _problem(self, day: Span) -> str | None:
+        drafter, buyer = self._daily.drafter, self._daily.buyer
+        if setback := drafter.setbacks.get(day):
+            return setback.cause
+        unpriced = not drafter.diary.trade(day).prices_per_mb
+        return buyer.prices.mismatch if buyer and unpriced else None
 
     def _day(self, diary: Diary, name: str | None) -> Span:
-        today, tomorrow = _both_days(diary)
+        today, tomorrow, *later = diary.coming_days()
         if name is None:
-            only_today = (
-                diary.trade(today).prices_per_mb and not diary.trade(tomorrow).prices_per_mb
-            )
-            return today if only_today else tomorrow
+            priced = (day for day in (tomorrow, *later, today) if diary.trade(day).prices_per_mb)
+            return next(priced, tomorrow)
         days = {"today": today, "tomorrow": tomorrow}
-        days |= {diary.date_of(day): day for day in days.values()}
+        days |= {diary.date_of(day): day for day in (today, tomorrow, *later)}
         if name not in days:
             raise BadInput(f'there is no plan for "{name}". Use one of: {", ".join(days)}.')
         return days[name]
-
-
-def _both_days(diary: Diary) -> tuple[Span, Span]:
-    return diary.today(), diary.tomorrow()
 
 
 def _last_shown(diary: Diary) -> tuple[Span, str] | None:

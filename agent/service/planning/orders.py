@@ -4,12 +4,14 @@ import asyncio
 import secrets
 from contextlib import suppress
 
+from msgspec.structs import asdict
+
 from agent.errors import BadInput, Failure
 from agent.service.context import Context
 from agent.service.planning import view
 from agent.service.planning.diary import Diary, Order, can_confirm
 from agent.service.planning.market import PriceList
-from agent.tariffs.calendar import Span
+from agent.tariffs.calendar import DAY, Span
 from agent.wisp.billing import cost_of
 from agent.wisp.messages import Contract, Demand
 
@@ -48,13 +50,13 @@ class Orders:
         self._announce("plan", day)
         self.due.set()
 
-    async def unanswered(self) -> list[Demand]:
+    async def unanswered(self) -> list[dict[str, object]]:
         """Once its day is over a demand is not sent again; the bill says what became of it."""
         diary, now = self._diary, self._context.clock.now()
         async with self._saving:
             demands = [
-                Demand(diary.calendar.local(day.start), order.id, order.bytes, order.cost)
-                for day in diary.traded_days()
+                self._demand(day, order)
+                for day in diary.traded_days(now - 2 * DAY)
                 if day.end > now and (order := diary.trade(day).order)
                 # Under another name the provider would take it for a second purchase.
                 if order.status == "sent" and order.device == self.device
@@ -62,6 +64,11 @@ class Orders:
             if demands:
                 await self._context.store.durable()
         return demands
+
+    def _demand(self, day: Span, order: Order) -> dict[str, object]:
+        """It names the day in the provider's own spelling, which may be compared as text."""
+        demand = Demand(self._diary.calendar.local(day.start), order.id, order.bytes, order.cost)
+        return asdict(demand) | {"start": self._diary.trade(day).start_text or demand.start}
 
     async def take_contract(self, contract: Contract) -> None:
         for day in reversed(self._diary.traded_days()):

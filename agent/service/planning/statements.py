@@ -22,18 +22,21 @@ class Statements:
         self._diary = diary
         self._prices = prices
         self._orders = orders
+        self._billed_until = -math.inf
+        """Every day before this is billed in full, and need not be read again."""
 
     def open_days(self) -> list[Span]:
         """From the provider's first prices until now, offline days too, unless billed in full."""
         diary, now = self._diary, self._context.clock.now()
-        traded = diary.traded_days()
-        at = max(traded[0].start, now - BACKLOG_SECONDS) if traded else math.inf
+        at = max(diary.first_traded(), now - BACKLOG_SECONDS, min(self._billed_until, now))
         days = []
         while at <= now:
             day = diary.calendar.day_at(at)
             billed = diary.trade(day).statement
-            if not billed or len(billed.used_bytes) < len(diary.calendar.slots(*day)):
+            if not billed or len(billed.used_bytes) < diary.slot_count(day):
                 days.append(day)
+            elif not days:
+                self._billed_until = day.end
             at = day.end
         return days
 

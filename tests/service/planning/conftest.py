@@ -22,12 +22,13 @@ def peer(broker):
 def start_buyer(start_daemon, broker):
     """A connected agent whose one pinned app makes a plan of 1 MB a slot."""
 
-    def start(wisp="", rest="", pinned=True, policy="paper", **options):
+    def start(wisp="", rest="", pinned=True, policy="paper", zone="UTC", **options):
         text = f"""
             [agent]
             policy = "{policy}"
             [tariff]
             currency = "SGD"
+            timezone = "{zone}"
             price_per_mb = 0.05
             {PINNED if pinned else ""}
             [wisp]

@@ -57,12 +57,14 @@ def test_the_six_steps_lead_to_a_contract_that_becomes_the_days_allowances(start
     until(daemon, "proposed", cost=0.24)
     changed = daemon.cli("plan", "set", "mail", "--lower", "2MB", "--hours", "08:00-09:00").stdout
     assert "26 MB for 0.26 SGD" in changed and "+2 MB" in changed and "cost 0.24 SGD" in changed
+    with pytest.raises(Failure, match="backup has a pinned allowance"):
+        daemon.call("plan.set", app="backup", lower_bytes=9_000_000)
     assert peer.heard(DEMAND) == []
 
     assert "waits for the provider" in daemon.cli("plan", "confirm").stdout
     demand = peer.expect(DEMAND)
     volumes = [3_000_000 if hour == 8 else 1_000_000 for hour in range(24)]
-    expected = {"start": "2026-03-03T00:00:00Z", "bytes": volumes, "cost": pytest.approx(0.26)}
+    expected = {"start": TUESDAY, "bytes": volumes, "cost": pytest.approx(0.26)}
     assert demand == {"id": demand["id"], **expected}
     answer(peer, demand)
     until(daemon, "accepted")
@@ -166,6 +168,36 @@ def test_a_rejected_plan_is_not_sent_again_unless_the_user_says_so(start_buyer, 
     until(daemon, "accepted")
 
 
+def test_prices_that_overtook_a_demand_hold_once_it_is_rejected(start_buyer, peer):
+    daemon = start_buyer(AUTO)
+    offer(peer)
+    first = peer.expect(DEMAND)
+    offer(peer, price=0.03)
+    answer(peer, first, "rejected", "the prices have changed")
+    until(daemon, "proposed", cost=0.72)
+    assert len(ids(peer)) == 1
+
+
+def test_later_days_of_23_and_25_hours_are_planned_as_their_prices_arrive(start_buyer, peer):
+    daemon = start_buyer(AUTO, zone="Europe/Berlin", at="2026-03-26T10:00:00+01:00")
+    offer(peer, start="2026-03-28T23:00:00Z", prices_per_mb=[0.01] * 23)
+    demand = peer.expect(DEMAND)
+    assert (demand["start"], demand["bytes"]) == ("2026-03-28T23:00:00Z", [1_000_000] * 23)
+    answer(peer, demand)
+    wait_for(lambda: daemon.call("plan.show", day="2026-03-29")["state"] == "accepted")
+
+    daemon.set_clock("2026-10-23T10:00:00+02:00")
+    prices = [0.03 + hour / 1000 for hour in range(25)]
+    offer(peer, start="2026-10-25T00:00:00+02:00", prices_per_mb=prices)
+    wait_for(lambda: daemon.call("plan.show")["state"] == "proposed")
+    assert daemon.call("plan.confirm")["cost"] == pytest.approx(1.05)
+    answer(peer, wait_for(lambda: [one for one in peer.heard(DEMAND) if one["cost"] > 1])[0])
+    wait_for(lambda: daemon.call("plan.show")["state"] == "accepted")
+    daemon.set_clock("2026-10-25T02:30:00+01:00")
+    slot = daemon.status()["slot"]
+    assert (slot["price_per_mb"], slot["prepaid_bytes"]) == (prices[3], 1_000_000)
+
+
 def test_nonsense_is_logged_and_ignored(start_buyer, peer):
     daemon = start_buyer(AUTO, pinned=False)
     chance = random.Random(1)
@@ -200,7 +232,8 @@ def test_a_provider_with_other_slots_days_or_money_is_refused_with_the_fix(start
     ):
         offer(peer, **change)
         wait_for(lambda fix=fix: fix in str(faults(daemon)))
-    with pytest.raises(Failure, match="prices have not arrived"):
+    assert "tariff.currency" in daemon.call("plan.show")["problem"]
+    with pytest.raises(Failure, match="sells in 'EUR'"):
         daemon.call("plan.confirm")
     daemon.reload(daemon.config_text.replace("SGD", "EUR"))
     until(daemon, "proposed")
