@@ -4,6 +4,7 @@ import asyncio
 import os
 import time
 import tracemalloc
+from functools import partial
 from statistics import median
 
 from agent.planning.day import plan_day
@@ -44,21 +45,10 @@ def _inputs(apps, days, slot_minutes):
 
 
 def _growth(what, small, large):
-    whole, inner = (
-        [median(seconds(one) for _ in range(3)) for one in (small, large)]
-        for seconds in (_child_seconds, lambda inputs: _cpu_seconds(plan_day, inputs))
-    )
     peaks = [_peak_bytes(one) for one in (small, large)]
     return [
-        Figure(
-            f"planning time, {what}",
-            whole[1] / whole[0],
-            "times",
-            f"the planner's process: {whole[0] * 1000:.0f} and {whole[1] * 1000:.0f} ms; without "
-            f"its start and input: {inner[0] * 1000:.0f} and {inner[1] * 1000:.0f} ms, "
-            f"{inner[1] / inner[0]:.0f} times",
-            at_most=11,
-        ),
+        _time_growth(f"planning time, {what}", partial(_cpu_seconds, plan_day), small, large),
+        _time_growth(f"the planner's whole process, {what}", _child_seconds, small, large),
         Figure(
             f"planning memory, {what}",
             peaks[1] / peaks[0],
@@ -67,6 +57,15 @@ def _growth(what, small, large):
             at_most=11,
         ),
     ]
+
+
+def _time_growth(name, seconds, small, large):
+    """The two take turns, so that a busy moment of the machine weighs on both."""
+    turns = [(seconds(small), seconds(large)) for _ in range(3)]
+    less, more = map(median, zip(*turns, strict=True))
+    return Figure(
+        name, more / less, "times", f"{less * 1000:.0f} and {more * 1000:.0f} ms", at_most=11
+    )
 
 
 def _cpu_seconds(work, *arguments):
