@@ -1,9 +1,10 @@
 """Keeps following a source that comes and goes, such as a desktop or a bus."""
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
+
+from agent.backoff import Backoff
 
 FIRST_PAUSE_SECONDS = 0.25
 
@@ -13,14 +14,11 @@ async def keep_following(
     lost: Callable[[OSError], object],
     longest_pause_seconds: float = 60.0,
 ) -> NoReturn:
-    pause = FIRST_PAUSE_SECONDS
+    backoff = Backoff(FIRST_PAUSE_SECONDS, longest_pause_seconds, longest_pause_seconds)
     while True:
-        began = time.monotonic()
+        backoff.begin()
         try:
             await follow()
         except OSError as error:
             lost(error)
-        if time.monotonic() - began > longest_pause_seconds:
-            pause = FIRST_PAUSE_SECONDS
-        await asyncio.sleep(pause)
-        pause = min(2 * pause, longest_pause_seconds)
+        await asyncio.sleep(backoff.pause_seconds())

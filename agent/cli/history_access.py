@@ -1,20 +1,31 @@
-"""What `forecast` and `correct` need before they read the store, with a daemon or without."""
+"""What a command needs before it reads the store, with a daemon or without."""
 
+import sys
 import time
 from datetime import datetime
 
-from agent.cli.history import flush_daemon
 from agent.config.link import DEFAULT_LINK
 from agent.config.schema import Config
-from agent.errors import BadInput, NoDaemon, near_miss
+from agent.control.client import call
+from agent.errors import BadInput, Failure, NoDaemon, near_miss
+from agent.formats.display import printable
 
 LINK_HELP = "default: the link in use"
 
 
+def flush_daemon(config: Config) -> None:
+    """Have a running daemon store its latest counts. If it cannot, say so and go on."""
+    try:
+        call(config, "history.flush")
+    except NoDaemon:
+        pass
+    except Failure as error:
+        cause = printable(str(error))
+        print(f"datathrift: the daemon's latest counts are missing: {cause}", file=sys.stderr)
+
+
 def link_and_time(config: Config, link: str | None) -> tuple[str, float]:
     """A running daemon writes out its counts, and says which link is in use and what time it is."""
-    from agent.control.client import call
-
     known = [DEFAULT_LINK, *config.links]
     if link is not None and link not in known:
         raise BadInput(f'--link "{link}": no such link. {near_miss(link, known)}')

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from agent.cli.history import flush_daemon
+from agent.cli.history_access import flush_daemon
 from agent.cli.output import print_json
 from agent.config.link import DEFAULT_LINK
 from agent.config.loading import load_config

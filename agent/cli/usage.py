@@ -11,7 +11,7 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from agent.cli.history import flush_daemon
+from agent.cli.history_access import flush_daemon
 from agent.cli.output import print_json, print_table
 from agent.config.loading import load_config
 from agent.errors import BadInput, near_miss

@@ -1,7 +1,7 @@
 """The [proxy] section."""
 
 from agent.config.reader import Section
-from agent.config.values import Address, Duration
+from agent.config.values import Address, Duration, is_loopback
 from agent.errors import BadInput
 
 LONGEST_PASSWORD_BYTES = 255
@@ -20,7 +20,7 @@ class ProxySection(Section, frozen=True):
 
     def __post_init__(self) -> None:
         if self.password is None:
-            if self.enabled and not _is_loopback(self.listen[0]):
+            if self.enabled and not is_loopback(self.listen[0]):
                 raise BadInput(
                     f'listen = "{self.listen[0]}" would let other machines use this link. '
                     "Set password, or listen on 127.0.0.1."
@@ -32,14 +32,3 @@ class ProxySection(Section, frozen=True):
         for key in ("head_timeout", "connect_timeout", "max_connections"):
             if getattr(self, key) <= 0:
                 raise BadInput(f"{key} would let no request through. Make it more than zero.")
-
-
-def _is_loopback(host: str) -> bool:
-    if host.lower() in ("127.0.0.1", "localhost"):
-        return True
-    from ipaddress import ip_address
-
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return False

@@ -1,7 +1,7 @@
 """The [ui] section."""
 
 from agent.config.reader import Section
-from agent.config.values import Address
+from agent.config.values import Address, is_loopback
 from agent.errors import BadInput
 
 
@@ -16,14 +16,3 @@ class UiSection(Section, frozen=True):
                 f'listen = "{self.listen[0]}" is not on loopback. Listen on 127.0.0.1, '
                 "and reach it from another machine with `ssh -L`."
             )
-
-
-def is_loopback(host: str) -> bool:
-    if host.lower() in ("127.0.0.1", "localhost"):
-        return True
-    from ipaddress import ip_address
-
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return False

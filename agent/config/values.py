@@ -38,6 +38,17 @@ def parse_address(raw: object) -> tuple[str, int]:
     return host.strip("[]") or "127.0.0.1", int(port)
 
 
+def is_loopback(host: str) -> bool:
+    if host.lower() in ("127.0.0.1", "localhost"):
+        return True
+    from ipaddress import ip_address
+
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
 Size = Annotated[int, parse_size]
 """Bytes."""
 Duration = Annotated[float, parse_duration]

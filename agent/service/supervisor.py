@@ -6,6 +6,7 @@ from contextlib import suppress
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from agent.backoff import Backoff
 from agent.errors import Failure
 from agent.service.context import Context
 
@@ -29,9 +30,10 @@ class Part:
         self._serve = serve
 
     async def keep_running(self) -> None:
-        loop, delay = asyncio.get_running_loop(), FIRST_RETRY_SECONDS
+        backoff = Backoff(FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS, LONGEST_RETRY_SECONDS)
         while True:
-            context, began = Context(self._daemon, self.name), loop.time()
+            context = Context(self._daemon, self.name)
+            backoff.begin()
             try:
                 await self._run(context)
                 continue
@@ -39,10 +41,7 @@ class Part:
                 self._report(context, _first_cause(error))
             finally:
                 context.close()
-            if loop.time() - began > LONGEST_RETRY_SECONDS:
-                delay = FIRST_RETRY_SECONDS
-            await self._rest(delay)
-            delay = min(2 * delay, LONGEST_RETRY_SECONDS)
+            await self._rest(backoff.pause_seconds())
 
     async def _run(self, context: Context) -> None:
         """Until a reload outdates it."""

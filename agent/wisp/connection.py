@@ -5,7 +5,6 @@ import logging
 import random
 import socket
 import ssl
-import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple, NoReturn
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 import aiomqtt
 import msgspec
 
+from agent.backoff import Backoff
 from agent.config.wisp import WispSection
 from agent.errors import BadInput
 from agent.wisp.client import Client
@@ -74,9 +74,10 @@ async def stay_connected(
 
     Sessions are clean: no promise rests on what a broker remembers.
     """
-    pause_seconds = FIRST_RETRY_SECONDS
+    # A connection that is accepted and dropped at once backs off like a refused one.
+    backoff = Backoff(FIRST_RETRY_SECONDS, LAST_RETRY_SECONDS, STEADY_SECONDS)
     while True:
-        began = time.monotonic()
+        backoff.begin()
         try:
             async with _connected(wisp, identifier, topics, presence_topic) as line:
                 report(None)
@@ -90,11 +91,7 @@ async def stay_connected(
             cause = _first_cause(errors)
         _honour_cancellation()
         report(f"no connection to the broker at {wisp.address}: {cause}.")
-        # A connection that is accepted and dropped at once must back off like a refused one.
-        if time.monotonic() - began > STEADY_SECONDS + pause_seconds:
-            pause_seconds = FIRST_RETRY_SECONDS
-        await asyncio.sleep(pause_seconds * random.uniform(0.5, 1))
-        pause_seconds = min(2 * pause_seconds, LAST_RETRY_SECONDS)
+        await asyncio.sleep(backoff.pause_seconds() * random.uniform(0.5, 1))
 
 
 def _first_cause(error: BaseException) -> str:

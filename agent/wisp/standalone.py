@@ -1,7 +1,6 @@
 """The reference provider as a program of its own, set up from the agent's configuration."""
 
 import asyncio
-import ipaddress
 import signal
 import socket
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from random import Random
 from typing import NamedTuple
 
 from agent.config.schema import Config
+from agent.config.values import is_loopback
 from agent.config.wisp import Broker
 from agent.formats.prices import read_prices
 from agent.service.clock import Clock
@@ -65,17 +65,10 @@ def _price_source(
 
 def _vacant(broker: Broker) -> bool:
     """The embedded broker has no TLS, so it only ever stands in on loopback."""
-    if broker.tls or not _is_loopback(broker.host):
+    if broker.tls or not is_loopback(broker.host):
         return False
     try:
         socket.create_connection((broker.host, broker.port), timeout=5).close()
     except OSError:
         return True
     return False
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

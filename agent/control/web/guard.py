@@ -9,7 +9,7 @@ from contextlib import suppress
 from http import HTTPStatus
 from pathlib import Path
 
-from agent.config.ui import is_loopback
+from agent.config.values import is_loopback
 from agent.control.web.connections import Refusal, Request
 
 TOKEN_FILE = "ui.token"
