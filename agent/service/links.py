@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf
 from random import Random
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from agent.config.rules import build_rules
 from agent.config.schema import Config
 from agent.store.accounts import load_account
 from agent.store.database import Store
+from agent.store.steps import usage_in_steps
 from agent.tariffs.calendar import DAY
 from agent.tariffs.model import Tariff
 
@@ -136,7 +138,7 @@ class Meter:
         books.recall(rows, store.totals(link, *books.day), period)
         ahead = store.volumes(link, books.slot.end, inf)
         self._stored_until = max((start + seconds for start, seconds, _ in ahead), default=-inf)
-        self.governor.policy.recall(lambda start, end: store.usage(link, start, end), now)
+        self.governor.policy.recall(partial(usage_in_steps, store, link), now)
         self.governor.review(now)
 
     def _date_undated(self, now: float) -> None:

@@ -1,14 +1,14 @@
 """History as the planner's process reads it. As objects, a week of it would stay in our heap."""
 
-from math import ceil, inf
+from itertools import chain, islice
 from typing import NamedTuple
 
 import msgspec
 
 from agent.store.database import Store
-from agent.tariffs.calendar import HOUR
+from agent.store.steps import usage_in_steps
 
-STEP_SECONDS = 3 * HOUR
+ROWS_A_LINE = 200
 
 
 class PackedHistory(NamedTuple):
@@ -20,9 +20,8 @@ class PackedHistory(NamedTuple):
 def pack_history(store: Store, link: str, start: float, now: float) -> PackedHistory:
     """All from `start` on. Call it in a thread."""
     packed = PackedHistory(set(), [])
-    starts = [start + step * STEP_SECONDS for step in range(ceil((now - start) / STEP_SECONDS))]
-    for first, end in zip(starts, [*starts[1:], inf], strict=True):
-        if rows := store.usage(link, first, end):
-            packed.apps.update(row.app for row in rows)
-            packed.lines.append(msgspec.json.encode(rows))
+    rows = chain(usage_in_steps(store, link, start, now), store.usage(link, now))
+    while batch := list(islice(rows, ROWS_A_LINE)):
+        packed.apps.update(row.app for row in batch)
+        packed.lines.append(msgspec.json.encode(batch))
     return packed

@@ -15,6 +15,8 @@ from agent.service.memory import return_free_memory, use_one_heap
 from agent.service.systemd import Systemd
 
 TRIMMING_EVENTS = ("config", "history", "slot")
+TRIM_AFTER_SECONDS = 1.0
+"""By then the parts that the event wakes have done their reading."""
 
 log = get_log("daemon")
 
@@ -71,7 +73,7 @@ def _follow(daemon: Daemon, event: Event) -> None:
     if event["kind"] == "config":
         set_up_log(daemon.config.agent.log_level)
     if event["kind"] in TRIMMING_EVENTS:
-        return_free_memory()
+        asyncio.get_running_loop().call_later(TRIM_AFTER_SECONDS, return_free_memory)
 
 
 async def _reload_on(wanted: asyncio.Event, daemon: Daemon, systemd: Systemd) -> None:

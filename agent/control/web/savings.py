@@ -11,6 +11,7 @@ from agent.admission.records import BOOKKEEPING_APPS, Usage
 from agent.service.context import Context
 from agent.store.accounts import corrections, load_account, measured_rows
 from agent.store.database import Store
+from agent.store.steps import usage_in_steps
 from agent.tariffs.account import Account
 from agent.tariffs.calendar import DAY
 from agent.tariffs.history import Row, elapsed_part, enter_history
@@ -48,10 +49,7 @@ async def period_savings(context: Context) -> dict[str, Any]:
 
 def savings(store: Store, account: Account, link: str, now: float) -> dict[str, Any]:
     period, sums = account.period(now), Sums()
-    # A day at a time, because a month of a hundred apps would not fit the daemon's memory.
-    for day in range(math.floor((now - period.start) / DAY) + 1):
-        start = period.start + day * DAY
-        sums.add(store.usage(link, start, min(start + DAY, period.end)))
+    sums.add(usage_in_steps(store, link, period.start, min(now + DAY, period.end)))
     demand_bytes = sums.served_bytes + sum((+sums.unserved_by_app).values())
     still_ahead = (one for one in store.market(link, now, period.end) if one.start > now)
     bill = account.bill(now) - sum(slot.bought_cost for slot in still_ahead)
