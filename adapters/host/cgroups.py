@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+MOUNTS = (Path("/sys/fs/cgroup"), Path("/sys/fs/cgroup/unified"))
 SNAP = re.compile(r"snap\.([^.]+)\..*")
 FLATPAK = re.compile(r"(?:app-)?flatpak-(.+)-\d+\.scope")
 # https://systemd.io/DESKTOP_ENVIRONMENTS: app[-LAUNCHER]-ID[@RANDOM].service or ...-RANDOM.scope
@@ -60,14 +61,17 @@ def is_system_unit(path: str) -> bool:
     return path.startswith("/system.slice/")
 
 
+def find_root() -> Path | None:
+    return next((mount for mount in MOUNTS if (mount / "cgroup.controllers").exists()), None)
+
+
 def find_cgroup(cgroup_id: int) -> str:
     """The path of a group, whose id is the inode of its folder. Empty if it has gone."""
-    for root in ("/sys/fs/cgroup", "/sys/fs/cgroup/unified"):
-        if Path(root, "cgroup.controllers").exists():
-            for folder, _, _ in os.walk(root):
-                with suppress(OSError):
-                    if Path(folder).stat().st_ino == cgroup_id:
-                        return folder.removeprefix(root) or "/"
+    if root := find_root():
+        for folder, _, _ in os.walk(root):
+            with suppress(OSError):
+                if Path(folder).stat().st_ino == cgroup_id:
+                    return folder.removeprefix(str(root)) or "/"
     return ""
 
 

@@ -3,7 +3,7 @@
 import os
 import socket
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -74,9 +74,10 @@ def next_baseline(before: Counts, now: Counts) -> Counts:
     }
 
 
-def outermost(names: Iterable[str], present: Counts) -> list[str]:
-    """Those that exist, less any whose bytes also cross another: an alias, VPN, VLAN or bridge."""
-    found = sorted({name.partition(":")[0] for name in names} & present.keys())
+def outermost(names: Iterable[str], present: Container[str] | None = None) -> list[str]:
+    """Those `present`, less any whose bytes also cross another: an alias, VPN, VLAN or bridge."""
+    plain = sorted({name.partition(":")[0] for name in names})
+    found = [name for name in plain if present is None or name in present]
     if len(found) > 1:
         found = [name for name in found if not _is_tunnel(name)] or found
         found = [name for name in found if _beneath(name).isdisjoint(found)]

@@ -1,5 +1,6 @@
 """Puts together what a process, its cgroup, its user and the rules say into one app's name."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
@@ -40,18 +41,23 @@ class Namer:
         vouched = is_system_unit(program.cgroup) if unit else False
         if not (vouched or self._trusts(uid) or _is_installed_as(name, program)):
             name = f"{name}@{user_name(uid)}"
-        detached = process.has_terminal and any(
-            one.title.lower().startswith(DETACHERS) for one in line[1:]
-        )
+        detached = is_detached(process, line[1:])
         app = self._renamed(name, uid, program.cgroup, program.exe)
         return Owner(app, uid, tuple(one.pid for one in line), process.interactive, detached)
 
     def of_hidden_process(self, uid: int | None, cgroup: str) -> Owner:
         unit = name_of_cgroup(cgroup) if cgroup != self._own_cgroup else None
-        name = _tidy(unit or UNKNOWN)
-        if uid is not None and not (self._trusts(uid) or (unit and is_system_unit(cgroup))):
+        if unit is None:
+            return self.of_user(uid, cgroup)
+        name = _tidy(unit)
+        if uid is not None and not (self._trusts(uid) or is_system_unit(cgroup)):
             name = f"{name}@{user_name(uid)}"
-        return Owner(self._renamed(name, uid, cgroup), uid, off_screen=unit is None)
+        return Owner(self._renamed(name, uid, cgroup), uid)
+
+    def of_user(self, uid: int | None, cgroup: str = "") -> Owner:
+        """All of a user's traffic that has no better name."""
+        name = UNKNOWN if uid is None else user_name(uid)
+        return Owner(self._renamed(name, uid, cgroup), uid, off_screen=True, mixed=True)
 
     def of_window(self, pid: int | None, window_class: str) -> str | None:
         if pid and (process := self._system.process(pid)):
@@ -63,14 +69,14 @@ class Namer:
         app = self._rules.name_of_address(host)
         if app is None and claimed:
             app = claimed if self._has_password else self._rules.rename(f"{claimed}@{host}")
-        return Owner(app or host, off_screen=True)
+        return Owner(app or host, off_screen=True, mixed=not claimed)
 
     def labelled(self, owner: Owner, claimed: str | None) -> Owner:
         if not claimed:
             return owner
         if not self._trusts(owner.uid):
             claimed = self._renamed(f"{claimed}@{user_name(owner.uid)}", owner.uid)
-        return owner._replace(app=claimed)
+        return owner._replace(app=claimed, mixed=False)
 
     def _name_of_unit(self, process: Process, program: Program) -> str | None:
         # What shares the daemon's unit was started beside it, by something that runs all sorts.
@@ -83,6 +89,12 @@ class Namer:
         if not (is_system_unit(cgroup) or self._trusts(uid)):
             cgroup = ""  # A user can call their own units anything.
         return self._rules.rename(name, cgroup=cgroup, exe=exe, user=user_name(uid))
+
+
+def is_detached(process: Process, ancestors: Iterable[Process]) -> bool:
+    return process.has_terminal and any(
+        one.title.lower().startswith(DETACHERS) for one in ancestors
+    )
 
 
 def _is_installed_as(name: str, program: Program) -> bool:

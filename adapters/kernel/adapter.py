@@ -15,11 +15,12 @@ async def serve(context: Context) -> None:
     if sys.platform != "linux":
         raise Failure("kernel.enabled needs Linux. Use the proxy instead.")
     # Imported only here, so that a daemon that has the adapter off does not pay for it.
+    from adapters.host.cgroups import find_root
     from adapters.kernel import cgroups
     from adapters.kernel.table import Table
     from adapters.kernel.warden import Warden
 
-    loop, root = asyncio.get_running_loop(), cgroups.find_root()
+    loop, root = asyncio.get_running_loop(), find_root()
     with ExitStack() as stack:
         table = stack.enter_context(Table(root))
         tree = own = None
@@ -46,6 +47,7 @@ async def serve(context: Context) -> None:
             stack.callback(loop.remove_reader, descriptor)
         warden.step(poll=False)
         context.add_method("exec.begin", warden.begin_command)
+        context.add_method("kernel.leave_alone", warden.leave_alone)
         context.add_status("kernel", warden.describe)
         context.ready()
         await warden.run()

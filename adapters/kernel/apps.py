@@ -7,7 +7,7 @@ from functools import partial
 
 from adapters.kernel import app_rules
 from adapters.kernel.app_rules import Quotas, Stance
-from adapters.kernel.leasing import Leaseholder
+from adapters.kernel.leasing import Leaseholder, awaits_pass
 from adapters.kernel.segments import LargePackets, Segments
 from adapters.kernel.table import Table
 from agent.admission.owners import Owner
@@ -45,6 +45,7 @@ class Apps:
         self._rung: set[int] = set()
         self._changed: set[int] = set()
         self._count_all_at = 0.0
+        self._awaited_pass = False
 
     @property
     def at_rest(self) -> bool:
@@ -54,7 +55,7 @@ class Apps:
         """The owner's app. A new one has its rules after the table's next commit."""
         name = self._gate.spelling(owner.app)
         if name not in self.by_name and len(self.by_name) >= MOST_APPS:
-            name, owner = FURTHER_APPS, Owner(FURTHER_APPS, off_screen=True)
+            name, owner = FURTHER_APPS, Owner(FURTHER_APPS, mixed=True)
         if name not in self.by_name:
             number = next(one for one in self._numbers if one not in self._by_number)
             holder = Leaseholder(self._gate, owner, partial(self.reconsider, [number]), now)
@@ -63,6 +64,11 @@ class Apps:
             self.by_name[name] = self._by_number[number] = app
             self._table.change(app_rules.add_app(number, app.stance, self._table.bell.group))
         return self.by_name[name]
+
+    def set_owner(self, owner: Owner) -> None:
+        name = self._gate.spelling(owner.app)
+        if name != FURTHER_APPS and (app := self.by_name.get(name)):
+            app.holder.set_owner(owner._replace(app=name))
 
     def prune(self, now: float) -> None:
         """Remove the apps that no sender belongs to any more."""
@@ -92,6 +98,9 @@ class Apps:
 
     def step(self, now: float, *, poll: bool) -> None:
         """Decide for the apps that need it. With `poll`, count all that are active too."""
+        if self._awaited_pass != (awaits := awaits_pass(self._gate)):
+            self._awaited_pass = awaits
+            self._changed.update(self._by_number)
         rung, changed = self._rung, self._changed
         self._rung, self._changed = set(), set()
         due = rung | {n for n in changed if self._is_outdated(n, now)}

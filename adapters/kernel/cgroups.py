@@ -7,9 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from adapters.host.processes import ProcFiles, cgroup_of
+from adapters.host.processes import Process, ProcFiles, cgroup_of
 
-MOUNTS = (Path("/sys/fs/cgroup"), Path("/sys/fs/cgroup/unified"))
 DEEPEST_LEVEL = 12
 MOST_FOLDERS = 4096
 OWN_GROUP = "datathrift-agent"
@@ -26,10 +25,6 @@ class Cgroup(NamedTuple):
     @property
     def level(self) -> int:
         return self.path.count("/")
-
-
-def find_root() -> Path | None:
-    return next((mount for mount in MOUNTS if (mount / "cgroup.controllers").exists()), None)
 
 
 def folder_of(root: Path, path: str) -> Path:
@@ -95,7 +90,7 @@ def own_cgroup(root: Path) -> Iterator[Cgroup | None]:
     """A group that holds only the daemon, by which its traffic is known. None if it has none."""
     path = cgroup_of("self")
     folder = folder_of(root, path)
-    if path.endswith(OWN_GROUP) or (path.strip("/") and _holds_only_us(folder)):
+    if path.endswith(OWN_GROUP) or holds_only(root, path, os.getpid()):
         yield describe(root, path)
         return
     try:
@@ -111,9 +106,18 @@ def own_cgroup(root: Path) -> Iterator[Cgroup | None]:
             (folder / OWN_GROUP).rmdir()
 
 
-def _holds_only_us(folder: Path) -> bool:
+def holds_only(root: Path, path: str, pid: int) -> bool:
+    """That process, its children, and a parent of the same name, as a frozen program has."""
+    processes = processes_in(folder_of(root, path)) if path.strip("/") else []
+    own = next((process for process in processes if process.pid == pid), None)
+    return own is not None and all(
+        pid in (one.pid, one.parent) or (one.pid, one.title) == (own.parent, own.title)
+        for one in processes
+    )
+
+
+def processes_in(folder: Path) -> list[Process]:
     with suppress(OSError):
         pids = map(int, (folder / "cgroup.procs").read_text().split())
-        processes = filter(None, map(ProcFiles().process, pids))
-        return all(os.getpid() in (process.pid, process.parent) for process in processes)
-    return False
+        return list(filter(None, map(ProcFiles().process, pids)))
+    return []

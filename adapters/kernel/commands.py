@@ -2,12 +2,13 @@
 
 import base64
 import re
+import subprocess
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from adapters.host.processes import cgroup_of
-from adapters.kernel.cgroups import Cgroup, folder_of, move
+from adapters.kernel.cgroups import Cgroup, describe, folder_of, holds_only, move
 from agent.errors import BadInput
 
 UNIT = re.compile(r"datathrift-exec-([\w-]+)-(\d+)\.scope", re.ASCII)
@@ -40,16 +41,33 @@ def enclose(root: Path, app: str, pid: int, uid: int) -> bool:
     return False
 
 
+def set_apart(root: Path, app: str, pid: int, uid: int) -> Cgroup | None:
+    """The group that holds only this process, made if need be. None if that is not permitted."""
+    with suppress(OSError):
+        if holds_only(root, cgroup_of(pid), pid) or enclose(root, app, pid, uid):
+            return describe(root, cgroup_of(pid))
+    return None
+
+
 def wrapper(root: Path, app: str, pid: int, uid: int) -> list[str]:
     """A command that has systemd make the cgroup. Empty if no systemd serves that user."""
     if uid == 0:
         manager, flags = "init.scope", []
     else:
         manager, flags = f"user.slice/user-{uid}.slice/user@{uid}.service", ["--user"]
-    if not (root / manager).is_dir():
+    if not ((root / manager).is_dir() and (usage := _usage_of_systemd_run())):
         return []
+    # Newer versions would expand $NAME in the command. Those before 254 reject the option.
+    if b"--expand-environment" in usage:
+        flags.append("--expand-environment=no")
     unit = f"--unit={unit_name(app, pid)}"
     return ["systemd-run", *flags, "--scope", "--quiet", "--collect", unit, "--"]
+
+
+def _usage_of_systemd_run() -> bytes:
+    with suppress(OSError, subprocess.TimeoutExpired):
+        return subprocess.run(["systemd-run", "--help"], capture_output=True, timeout=2).stdout
+    return b""
 
 
 def sweep(root: Path, cgroups: Iterable[Cgroup]) -> None:

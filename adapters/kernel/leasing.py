@@ -100,8 +100,18 @@ class Leaseholder:
         headroom = self._transfer.headroom_bytes
         if self._held or not self._transfer.would_admit():
             return CLOSED
+        # The first packet would open the pass before anyone could be asked.
+        if not self._transfer.foreground and awaits_pass(self._gate):
+            return CLOSED
         room = ENDLESS_BYTES if headroom is None else min(headroom, _first_lease_bytes(headroom))
         return Stance(min(room, self._pace_room_bytes(now)))
+
+    def set_owner(self, owner: Owner) -> None:
+        """The same app, whose processes may have changed."""
+        self._transfer.owner = owner
+        if self._transfer.foreground != self._gate.in_front(owner):
+            self._reopen()
+            self._let_go()
 
     def close(self) -> None:
         self._transfer.close()
@@ -110,8 +120,11 @@ class Leaseholder:
         if not self.awake:
             self.awake = True
             # The old transfer may remember a request that the app gave up long ago.
-            self._transfer.close()
-            self._transfer = self._gate.open(self._transfer.owner)
+            self._reopen()
+
+    def _reopen(self) -> None:
+        self._transfer.close()
+        self._transfer = self._gate.open(self._transfer.owner)
 
     def _ask(self) -> bool:
         self._admitted = self._transfer.ask().admitted
@@ -160,6 +173,11 @@ class Leaseholder:
 
     def _owes_time(self, now: float) -> bool:
         return self._admitted and self._pace_room_bytes(now) == 0
+
+
+def awaits_pass(gate: Gate) -> bool:
+    now = gate.now()
+    return gate.governor.restricts(now) and gate.account.quote(now).opens_pass
 
 
 def _first_lease_bytes(headroom: int) -> int:

@@ -11,6 +11,7 @@ from adapters.host import netlink
 from adapters.host.cgroups import is_system_unit, name_of_cgroup
 from adapters.host.naming import Namer
 from adapters.host.processes import ProcFiles
+from adapters.host.routes import NETLINK_ROUTE
 from adapters.host.rules import Rules
 from adapters.host.users import is_trusted, user_name
 from adapters.kernel import ruleset
@@ -21,7 +22,7 @@ from agent.admission.owners import Owner
 from agent.config.link import split_app_pattern
 from agent.config.schema import Config
 
-NETLINK_ROUTE, GET_NEIGHBOURS = 0, 30
+GET_NEIGHBOURS = 30
 NEIGHBOUR_HEADER_BYTES = 12
 NEIGHBOUR_ADDRESS, NEIGHBOUR_HARDWARE = 1, 2
 
@@ -86,14 +87,17 @@ class Membership:
             return None
         # Root makes the groups of system services, whichever user they run as.
         owner = self._namer.of_hidden_process(cgroup.uid or None, cgroup.path)
-        chosen = owner.app in self._config.apps
-        return Member(ruleset.CHOSEN_CGROUPS if chosen else ruleset.CGROUPS, owner)
+        if owner.app in self._config.apps:
+            return Member(ruleset.CHOSEN_CGROUPS, owner)
+        # A system service may work for the foreground: a VPN, a resolver, a package manager.
+        is_service = cgroup.uid == 0 and cgroup.path.endswith(".service")
+        return Member(ruleset.CGROUPS, owner._replace(mixed=is_service))
 
     def _of_user(self, uid: int) -> Member:
-        name = user_name(uid)
-        claimed = self._rules.rename("", user=name)
-        owner = Owner(claimed or self._rules.rename(name), uid, off_screen=True)
-        return Member(ruleset.CHOSEN_USERS if claimed else ruleset.USERS, owner)
+        owner = self._namer.of_user(uid)
+        if claimed := self._rules.rename("", user=user_name(uid)):
+            return Member(ruleset.CHOSEN_USERS, owner._replace(app=claimed))
+        return Member(ruleset.USERS, owner)
 
     def _of_client(self, address: Client) -> Member:
         if isinstance(address, IPv4Address):

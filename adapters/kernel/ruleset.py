@@ -14,6 +14,13 @@ INTERFACE_NAME = re.compile(r"[\w.@+=,~-]{1,15}", re.ASCII)
 SPARED_PORTS = (53, 853, 67, 68, 546, 547, 123, 4460)
 """DNS, DNS over TLS, DHCP, DHCPv6, NTP and its key exchange."""
 NEIGHBOUR_DISCOVERY = "130-143"
+TUNNEL_RULES = (
+    "meta l4proto { 4, 41, 47, 50, 51 } accept",  # IP in IP, GRE, IPsec
+    "udp dport { 4500, 4789, 6081 } accept",  # IPsec behind a NAT, VXLAN, Geneve
+    "meta l4proto udp @th,64,32 0x04000000 accept",  # WireGuard's data, on any port
+)
+"""A tunnel's outer packet still shows the socket of the packet inside. Taken for that app's, the
+whole tunnel would stop at that one app's limit."""
 NEWCOMER = 0
 """The number that a user or client rings with until it has an app."""
 NEWCOMER_BYTES_PER_SECOND = 256_000
@@ -105,6 +112,7 @@ table {TABLE} {{
     chain pause {{ }}
     chain turn_away {{ }}
     chain reset_fresh {{ }}
+    chain tunnels {{ {"; ".join(TUNNEL_RULES)}; }}
     chain known_socket {{ }}
     chain known_flow {{
         meta priority set ct id map @flows meta priority vmap @apps
@@ -180,6 +188,7 @@ def look_up_sockets(chosen_levels: Iterable[int], levels: Iterable[int]) -> str:
     return rules(
         "known_socket",
         [
+            "meta l4proto != tcp jump tunnels",
             *by_cgroup(CHOSEN_CGROUPS, chosen_levels),
             f"meta skuid vmap @{CHOSEN_USERS.name}",
             *by_cgroup(CGROUPS, levels),

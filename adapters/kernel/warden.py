@@ -2,15 +2,19 @@
 
 import asyncio
 import os
+from functools import partial
 from time import monotonic
 
+from adapters.host.interface_counts import outermost
 from adapters.kernel import commands, ruleset
 from adapters.kernel.apps import Apps
 from adapters.kernel.cgroups import Cgroup, CgroupTree
 from adapters.kernel.members import Client, Member, Membership, Sender, sender_of
+from adapters.kernel.presence import owners_of
 from adapters.kernel.ruleset import TABLE, Scope
 from adapters.kernel.table import Route, Table
 from adapters.proxy.addresses import LOCAL_NETWORKS
+from agent.admission.owners import Owner
 from agent.control.methods import Caller
 from agent.errors import Failure
 from agent.service.context import Context
@@ -19,6 +23,8 @@ from agent.service.events import Event
 POLL_SECONDS = 0.25
 """While anything moves. Limits do not depend on it; speed limits and the status do."""
 MOST_CGROUPS = 2000
+OTHER_PROXY = "mitmproxy"
+"""The app that it counts as once it no longer reports its own bytes."""
 
 
 class Warden:
@@ -34,6 +40,7 @@ class Warden:
         self._members: dict[Sender, Member | None] = {}
         self._learned: dict[int | Client, None] = {}
         """Users and clients that the kernel has met, the oldest first."""
+        self._proxies: dict[Caller, Cgroup | None] = {}
         self._scope: Scope | None = None
         self._senders_changed = True
         self._newcomers_rang = False
@@ -77,6 +84,8 @@ class Warden:
     def see_event(self, event: Event) -> None:
         if event["kind"] in ("flush", "link"):
             self.count()
+        elif event["kind"] == "focus":
+            self._place_apps()
         elif event["kind"] == "config":
             self._membership, self._members = Membership(self._context.config), {}
             self.see_cgroups_change()
@@ -91,7 +100,9 @@ class Warden:
             root, label = self._tree.root, self._membership.label(app, caller.uid)
             self.sweep()
             if commands.enclose(root, label, caller.pid, caller.uid):
-                self._route_senders()  # Now, so that its first packet meets its rules.
+                self._senders_changed = True
+                self.step(poll=False)  # Now, so that its first packet meets its rules.
+                self.wake()
                 return {}
             if wrap := commands.wrapper(root, app, caller.pid, caller.uid):
                 return {"wrap": wrap}
@@ -101,6 +112,30 @@ class Warden:
                 "Turn the proxy on, or run it where systemd-run works."
             )
         return {}
+
+    def leave_alone(self, caller: Caller) -> None:
+        """The method `kernel.leave_alone`: until it hangs up, the caller counts its own bytes."""
+        if caller in self._proxies:
+            return
+        cgroup = None
+        if self._tree and caller.pid and caller.uid is not None:
+            cgroup = commands.set_apart(self._tree.root, OTHER_PROXY, caller.pid, caller.uid)
+        self._proxies[caller] = cgroup
+        caller.on_close(partial(self._forget_proxy, caller))
+        self._route_senders()
+        if cgroup is None:
+            self._context.fault(
+                "mitmproxy shares its cgroup with other programs, so its bytes count twice. "
+                "Start it as a unit, or with `datathrift exec -- mitmdump ...`.",
+                "proxy",
+            )
+
+    def _forget_proxy(self, caller: Caller) -> None:
+        del self._proxies[caller]
+        if all(self._proxies.values()):
+            self._context.recovered("proxy")
+        self._senders_changed = True
+        self.wake()
 
     def sweep(self) -> None:
         if self._tree:
@@ -115,7 +150,7 @@ class Warden:
         config, link = self._context.config, self._context.gate.link
         networks = config.link.unmetered_networks
         scope = Scope(
-            (config.link.interfaces or link.interfaces) if link.metered else (),
+            tuple(outermost(config.link.interfaces or link.interfaces)) if link.metered else (),
             LOCAL_NETWORKS if networks is None else networks,
             config.kernel.ssh_ports,
             os.geteuid(),
@@ -140,15 +175,24 @@ class Warden:
         self._members = {
             one: known[one] if one in known else self._membership.of(one) for one in senders
         }
-        own_kind = ruleset.CHOSEN_CGROUPS if isinstance(self._own, Cgroup) else ruleset.CHOSEN_USERS
-        self._members[self._own] = Member(own_kind, None)
-        for sender in self._table.routes.keys() - self._members.keys():
+        members = dict(self._members)
+        for one in (self._own, *filter(None, self._proxies.values())):
+            kind = ruleset.CHOSEN_CGROUPS if isinstance(one, Cgroup) else ruleset.CHOSEN_USERS
+            members[one] = Member(kind, None)
+        for sender in self._table.routes.keys() - members.keys():
             self._table.route(sender, None)
-        for sender, member in self._members.items():
-            app = member and member.owner and self.apps.enrol(member.owner, now)
+        owners = self._place_apps()
+        for sender, member in members.items():
+            app = member and member.owner and self.apps.enrol(owners[member.owner.app], now)
             self._table.route(sender, member and Route(member.kind, app.number if app else None))
         self.apps.prune(now)
         self._table.commit()
+
+    def _place_apps(self) -> dict[str, Owner]:
+        owners = owners_of(self._members, self._tree.root if self._tree else None)
+        for owner in owners.values():
+            self.apps.set_owner(owner)
+        return owners
 
     def _welcome_newcomers(self) -> None:
         self._newcomers_rang = False

@@ -6,6 +6,7 @@ notification `mitmproxy.ready` follows once it is worth asking again.
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from ipaddress import ip_address
 from math import ceil, inf, isfinite
@@ -17,7 +18,7 @@ from adapters.host.owners import Identifier
 from adapters.proxy.addresses import LOCAL_NETWORKS
 from agent.admission.decisions import Decision, Verdict
 from agent.admission.speed import TokenBucket
-from agent.control.methods import Caller
+from agent.control.methods import Caller, UnknownMethod
 from agent.errors import BadInput
 from agent.service.clock import Alarm, Clock
 from agent.service.context import Context
@@ -104,6 +105,9 @@ class Bridge:
         self.close(caller, transfer)
         if len(self._callers[caller]) >= MOST_TRANSFERS:
             raise BadInput(f"{MOST_TRANSFERS} transfers are open already. Close some.")
+        # Each time, as the kernel adapter may have been turned on since.
+        with suppress(UnknownMethod):
+            await self._context.methods.call("kernel.leave_alone", caller=caller)
         config = self._context.config
         identifier = self._identifier = self._identifier or Identifier(config)
         owner = identifier.identify(peer, local, label)

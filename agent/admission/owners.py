@@ -12,6 +12,8 @@ class Owner(NamedTuple):
     """It is the job that a terminal is waiting for."""
     off_screen: bool = False
     """No window can be tied to it: another machine, a job under tmux or ssh, a hidden process."""
+    mixed: bool = False
+    """It may carry any program's traffic, so it is never known to be in the background."""
 
 
 class Focus(NamedTuple):
@@ -34,4 +36,4 @@ class Focus(NamedTuple):
             return owner.interactive or None
         if self.pid in owner.lineage or (self.app and self.app.casefold() == owner.app.casefold()):
             return True
-        return None if owner.off_screen and self.source != "command" else False
+        return None if owner.mixed or (owner.off_screen and self.source != "command") else False

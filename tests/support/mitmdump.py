@@ -15,11 +15,12 @@ ADDON = Path(adapters.mitmproxy.__file__).with_name("addon.py")
 class Mitmdump(ExitStack):
     """It finds the daemon through `config_path`, as it would for a user."""
 
-    def __init__(self, folder, config_path, *options):
+    def __init__(self, folder, config_path, *options, prefix=()):
         super().__init__()
         self._log = Path(folder) / "mitmdump.log"
         settings = ["--set", f"confdir={folder}/mitmproxy", "--ssl-insecure", *options]
-        self._command = [require("mitmdump"), "-s", ADDON, "--mode=regular@127.0.0.1:0", *settings]
+        program = [*prefix, require("mitmdump"), "-s", ADDON, "--mode=regular@127.0.0.1:0"]
+        self._command = [*program, *settings]
         self._env = {**os.environ, "DATATHRIFT_CONFIG": str(config_path), "PYTHONUNBUFFERED": "1"}
 
     def __enter__(self):

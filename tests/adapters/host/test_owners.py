@@ -196,7 +196,7 @@ def test_without_the_right_to_look_into_others_processes_units_are_still_named(u
     with Door() as door:
         assert door.visit(*unit("mirror.service"), *NOBODY, "curl", "-s").app == "mirror@nobody"
         hidden = door.visit(*NOBODY, "curl", "-s")
-    assert hidden.app == "(unknown)@nobody"
+    assert hidden.app == "nobody"
     assert Focus("x11", "firefox", 1).covers(hidden) is None
 
 

@@ -15,8 +15,9 @@ from pathlib import Path
 
 import tomlkit
 
+from adapters.host.cgroups import find_root
 from adapters.host.processes import cgroup_of
-from adapters.kernel.cgroups import find_root, folder_of
+from adapters.kernel.cgroups import folder_of
 from tests.adapters.conformance.driver import merged
 from tests.support.daemon import DaemonProcess
 from tests.support.download import Download

@@ -87,9 +87,11 @@ def test_a_connection_that_slipped_in_before_a_refusal_is_reset(lab):
 
 def test_apps_share_a_spending_cap(lab):
     lab.slow_down(lab.far, "100mbit")
-    lab.start("backup", "mail", "chat", limits={"spending_cap": 0.05})
+    daemon = lab.start("backup", "mail", "chat", limits={"spending_cap": 0.05})
     downloads = [lab.download(app, 50 * MB) for app in ("backup", "mail")]
-    wait_for(lambda: lab.used("backup") + lab.used("mail") >= 4.9 * MB)
+    # Any earlier, and these small requests would lease what is left, and take long to use it.
+    wait_for(lambda: daemon.status()["period"]["bill"] >= 0.05)
+    assert lab.used("backup") + lab.used("mail") >= 4.9 * MB
     wait_for(lambda: lab.curl("chat", lab.url(1)) == COULD_NOT_CONNECT)
     assert sum(download.received_bytes for download in downloads) < 6 * MB
 

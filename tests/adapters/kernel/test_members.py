@@ -2,6 +2,7 @@
 
 import os
 import socket
+import subprocess
 
 import pytest
 
@@ -10,7 +11,7 @@ from adapters.kernel import commands
 from adapters.kernel.cgroups import Cgroup
 from agent.errors import BadInput
 from tests.adapters.kernel.lab import MB, NOBODY, finished
-from tests.support.tools import wait_for
+from tests.support.tools import require, wait_for
 
 BLOCKED = {"allowance": "0 MB"}
 ODD_NAME = 'x" } ; flush ruleset ; # é/..'
@@ -162,8 +163,23 @@ def test_a_name_too_long_for_a_cgroup_is_refused():
 
 
 def test_systemd_makes_the_cgroup_where_the_daemon_may_not(tmp_path):
+    require("systemd-run")
     assert commands.wrapper(tmp_path, "backup", 7, 1000) == []
     (tmp_path / "user.slice/user-1000.slice/user@1000.service").mkdir(parents=True)
     wrap = commands.wrapper(tmp_path, "backup", 7, 1000)
     assert wrap[:3] == ["systemd-run", "--user", "--scope"]
     assert f"--unit={commands.unit_name('backup', 7)}" in wrap
+    # It reads its options in order, and stops at the first that it does not know.
+    assert subprocess.run([*wrap[:-1], "--version"], capture_output=True).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("usage", "told"), [("--scope", False), ("--expand-environment=BOOL", True)]
+)
+def test_a_systemd_that_would_expand_dollars_is_told_not_to(tmp_path, monkeypatch, usage, told):
+    (tmp_path / "init.scope").mkdir()
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert commands.wrapper(tmp_path, "backup", 7, 0) == []
+    (tmp_path / "systemd-run").write_text(f"#!/bin/sh\necho '{usage}'\n")
+    (tmp_path / "systemd-run").chmod(0o755)
+    assert ("--expand-environment=no" in commands.wrapper(tmp_path, "backup", 7, 0)) is told

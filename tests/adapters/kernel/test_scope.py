@@ -6,6 +6,7 @@ import socket
 import pytest
 
 from tests.adapters.kernel.lab import MB, finished
+from tests.support.mitmdump import Mitmdump
 from tests.support.tools import require, wait_for
 
 BLOCKED = {"backup": {"allowance": "0 MB"}}
@@ -72,6 +73,46 @@ def test_bytes_through_the_proxy_count_once_for_the_app_that_asked(lab):
     assert lab.used("mail") == pytest.approx(5 * MB, rel=0.001)
     total = sum(app["used_bytes"] for app in daemon.status()["apps"])
     assert total <= lab.link_bytes() * 1.01
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_bytes_through_mitmproxy_count_once_whether_or_not_it_shares_its_cgroup(lab, shared):
+    if shared:
+        lab.near.start(*lab.unit("kitty"), "sleep", 600)
+    daemon = lab.start("kitty", apps={"kitty": {"allowance": "0 MB"}})
+    prefix = [*lab.near.prefix, *lab.unit("kitty")]
+    mitmdump = lab.enter_context(Mitmdump(lab.folder, daemon.config_path, prefix=prefix))
+    proxy = f"http://mail:x@127.0.0.1:{mitmdump.port}"
+    assert lab.curl("shell.scope", "--fail", "--proxy", proxy, lab.url(3 * MB)) == 0
+    wait_for(lambda: lab.used("mail") > 3 * MB)
+    daemon.call("counters.poll")
+    total = sum(app["used_bytes"] for app in daemon.status()["apps"])
+    assert total == pytest.approx(lab.link_bytes(), rel=0.01)
+    if shared:
+        assert lab.curl("kitty", lab.url(1)) == 7
+
+
+def test_a_tunnel_listed_beside_its_link_is_not_counted_again(lab):
+    lab.near.run("ip", "link", "add", "virtual0", "link", "wan0", "type", "macvlan")
+    lab.near.run("ip", "tuntap", "add", "tun0", "mode", "tun")
+    daemon = lab.start(link={"interfaces": ["tun0", "virtual0", "wan0:1"]})
+    assert daemon.status()["kernel"]["interfaces"] == ["wan0"]
+
+
+def test_a_tunnel_in_the_kernel_is_not_taken_for_one_of_the_apps_inside(lab):
+    for namespace, peer, inner in (
+        (lab.near, lab.wire.far_v4, "10.9.0.2"),
+        (lab.far, lab.wire.near_v4, "10.9.0.1"),
+    ):
+        steps = [f"link add vx0 type vxlan id 1 dstport 4789 remote {peer}", "link set vx0 up"]
+        steps.append(f"address add {inner}/24 dev vx0")
+        namespace.run("ip", "-batch", "-", stdin="\n".join(steps))
+    daemon = lab.start("backup", "mail", apps={"backup": {"allowance": "100 kB"}})
+    for app in ("backup", "mail"):
+        assert lab.curl(app, lab.url(MB, "10.9.0.1")) == 0
+    daemon.call("counters.poll")
+    assert lab.used("backup") == 0
+    assert lab.used("(other)") > 2 * MB
 
 
 def test_a_daemon_started_from_a_shell_tells_itself_from_the_rest_of_the_shell(lab):

@@ -1,21 +1,16 @@
 """The table's life: its neighbours, its privileges, and its end."""
 
-import configparser
 import json
-import os
 import re
-import sys
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pytest
 
 from agent.config.loading import parse_config
 from agent.errors import BadInput
-from tests.adapters.kernel.lab import MB, NOBODY, Lab, finished
+from tests.adapters.kernel.lab import MB, finished
 from tests.support.cli import datathrift
 from tests.support.daemon import write_config
-from tests.support.tools import ROOT, require, unavailable, wait_for
+from tests.support.tools import wait_for
 
 BLOCKED = {"backup": {"allowance": "0 MB"}}
 # As wg-quick and many routers do, it takes the whole of both marks, and trusts them.
@@ -107,46 +102,6 @@ def test_a_second_daemon_is_told_that_the_table_is_taken(lab):
     done = datathrift("run", config=config, status=1, prefix=lab.daemon_prefix())
     assert "another process owns" in done.stderr
     assert lab.curl("backup", lab.url(1)) == 7
-
-
-def as_the_service(*capabilities):
-    names = ",".join(["-all", *capabilities])
-    user = [f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups", "--no-new-privs"]
-    sets = [f"--{kind}={names}" for kind in ("inh-caps", "ambient-caps", "bounding-set")]
-    return [require("setpriv"), *user, *sets]
-
-
-@pytest.fixture
-def service_lab():
-    """One whose folder belongs to a user that is not root, as pytest's own cannot."""
-    with TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
-        os.chown(folder, NOBODY, NOBODY)
-        probe = [*as_the_service(), sys.executable, "-c", "import agent.errors"]
-        if lab.near.run(*probe, check=False).returncode:
-            unavailable("only root can read this Python or this project")
-        yield lab
-
-
-def test_the_capability_in_the_drop_in_is_all_that_it_needs(service_lab):
-    lab = service_lab
-    drop_in = configparser.ConfigParser()
-    drop_in.read(ROOT / "systemd/datathrift-kernel.conf")
-    assert drop_in["Service"]["AmbientCapabilities"] == "CAP_NET_ADMIN"
-    daemon = lab.start("backup", "mail", apps=BLOCKED, prefix=as_the_service("+net_admin"))
-    assert lab.curl("backup", lab.url(1)) == 7
-    proxy = f"http://chat:x@127.0.0.1:{daemon.proxy_port}"
-    assert lab.curl("mail", "--proxy", proxy, lab.url(3 * MB)) == 0
-    assert finished(lab.download("mail", MB, uid=NOBODY)).intact
-    wait_for(lambda: lab.used("mail") > MB)
-    assert sum(app["used_bytes"] for app in daemon.status()["apps"]) <= lab.link_bytes() * 1.01
-    assert "CapEff:\t0000000000001000" in Path(f"/proc/{daemon.pid}/status").read_text()
-
-
-def test_without_the_capability_it_says_what_to_do(service_lab):
-    lab = service_lab
-    config = write_config(lab.folder / "config.toml", "[kernel]\nenabled = true")
-    prefix = [*lab.daemon_prefix(), *as_the_service()]
-    assert "CAP_NET_ADMIN" in datathrift("run", config=config, status=1, prefix=prefix).stderr
 
 
 def test_it_is_off_by_default_and_a_bad_port_is_named(tmp_path):

@@ -1,5 +1,6 @@
 import pytest
 
+from adapters.mitmproxy.bridge import MOST_TRANSFERS
 from agent.control.client import Connection
 from agent.errors import BadInput
 from tests.support.tools import wait_for
@@ -21,6 +22,26 @@ def test_a_lease_is_firm_until_its_caller_goes(start_daemon):
             assert (lease(first), lease(first, spent=30_000)) == (100_000, 70_000)
             assert lease(second) == 0
         assert wait_for(lambda: lease(second)) == 70_000
+
+
+def test_no_lease_is_larger_than_a_mebibyte(start_daemon):
+    with Connection(start_daemon().config) as addon:
+        addon.call("mitmproxy.open", transfer=1, **CLIENT)
+        assert addon.call("mitmproxy.lease", transfer=1, spent=0, wanted=2**40)["bytes"] == 2**20
+
+
+def test_one_caller_may_keep_only_so_many_transfers_open(start_daemon):
+    daemon = start_daemon(CONFIG)
+    with Connection(daemon.config) as addon, Connection(daemon.config) as another:
+        for number in range(MOST_TRANSFERS):
+            addon.call("mitmproxy.open", transfer=number, **CLIENT)
+        with pytest.raises(BadInput, match="8192 transfers are open"):
+            addon.call("mitmproxy.open", transfer=-1, **CLIENT)
+        another.call("mitmproxy.open", transfer=1, **CLIENT)
+        addon.call("mitmproxy.open", transfer=1, **CLIENT)  # It takes the place of the old one.
+        addon.call("mitmproxy.close", transfer=0)
+        addon.call("mitmproxy.open", transfer=-1, **CLIENT)
+        assert lease(addon) == 100_000
 
 
 def test_bad_calls_are_refused_and_count_nothing(start_daemon):

@@ -1,0 +1,98 @@
+"""The daemon confined as the system unit and its drop-ins confine it, where there is no systemd."""
+
+import configparser
+import os
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pytest
+
+from adapters.host.users import user_name
+from tests.adapters.kernel.lab import MB, NOBODY, Lab, finished
+from tests.support.cli import datathrift
+from tests.support.daemon import write_config
+from tests.support.mitmdump import Mitmdump
+from tests.support.tools import ROOT, require, wait_for
+
+BLOCKED = {"backup": {"allowance": "0 MB"}}
+# ProtectSystem=strict, ProtectControlGroups and ProtectKernelTunables, with a StateDirectory.
+READ_ONLY_BUT = """
+for place in $(findmnt -rno TARGET); do mount -o remount,bind,ro "$place" 2>/dev/null; done
+mount --bind "$0" "$0" && mount -o remount,bind,rw "$0" && umask 077 && exec "$@"
+"""
+
+
+def capabilities_in(drop_in):
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / f"systemd/datathrift-{drop_in}.conf")
+    service = settings["Service"]
+    assert service["AmbientCapabilities"] == service["CapabilityBoundingSet"]
+    return [f"+{name[4:].lower()}" for name in service["AmbientCapabilities"].split()]
+
+
+def as_the_service(lab, *drop_ins):
+    names = ",".join(["-all", *(name for one in drop_ins for name in capabilities_in(one))])
+    user = [f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups", "--no-new-privs"]
+    sets = [f"--{kind}={names}" for kind in ("inh-caps", "ambient-caps", "bounding-set")]
+    read_only = ["unshare", "--mount", "sh", "-c", READ_ONLY_BUT, str(lab.folder)]
+    return [*read_only, require("setpriv"), *user, *sets]
+
+
+def install_for_all(lab):
+    """The Python and the project may lie in root's home. In the near machine's own mounts, each
+    closed folder above them gives way to an open one that holds nothing else."""
+    code = [ROOT / name for name in ("agent", "adapters", "tests")]
+    wanted = [path.resolve() for path in (Path(sys.base_prefix), Path(sys.prefix), *code)]
+    closed = {up for path in wanted for up in path.parents if not up.stat().st_mode & 0o001}
+    kept = {path: lab.folder / f"kept{number}" for number, path in enumerate(wanted)}
+    for path, spare in kept.items():
+        lab.near.run("mount", "--mkdir", "--bind", path, spare)
+    steps = [f"mount --mkdir -t tmpfs -o mode=755 tmpfs '{folder}'" for folder in sorted(closed)]
+    steps += [f"mount --mkdir --move '{spare}' '{path}'" for path, spare in kept.items()]
+    lab.near.run("sh", "-ec", "\n".join(["umask 022", *steps, f"mkdir -p '{Path.cwd()}'"]))
+
+
+@pytest.fixture
+def lab():
+    """One whose folder belongs to a user that is not root, as pytest's own cannot."""
+    with TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
+        os.chown(folder, NOBODY, NOBODY)
+        install_for_all(lab)
+        yield lab
+
+
+def test_the_capability_in_the_drop_in_is_all_that_the_kernel_adapter_needs(lab):
+    daemon = lab.start("backup", "mail", apps=BLOCKED, prefix=as_the_service(lab, "kernel"))
+    assert "CapEff:\t0000000000001000" in Path(f"/proc/{daemon.pid}/status").read_text()
+    assert lab.curl("backup", lab.url(1)) == 7
+    proxy = f"http://chat:x@127.0.0.1:{daemon.proxy_port}"
+    assert lab.curl("mail", "--proxy", proxy, lab.url(3 * MB)) == 0
+    assert finished(lab.download("mail", MB, uid=NOBODY)).intact
+    wait_for(lambda: lab.used("mail") > MB)
+    assert sum(app["used_bytes"] for app in daemon.status()["apps"]) <= lab.link_bytes() * 1.01
+    assert daemon.status()["faults"] == []
+
+
+@pytest.mark.parametrize(("drop_ins", "name"), [([], user_name(0)), (["naming"], "curl")])
+def test_another_users_program_is_named_only_with_the_drop_in(lab, drop_ins, name):
+    daemon = lab.start(kernel={"enabled": False}, prefix=as_the_service(lab, *drop_ins))
+    for unit in ("session-3.scope", "mirror"):
+        assert lab.curl(unit, "--proxy", f"127.0.0.1:{daemon.proxy_port}", lab.url(MB)) == 0
+    wait_for(lambda: lab.used(name) >= MB and lab.used("mirror") >= MB)
+
+
+def test_a_mitmproxy_that_cannot_be_set_apart_is_reported_while_it_runs(lab):
+    lab.near.start(*lab.unit("kitty"), "sleep", 600)
+    daemon = lab.start(prefix=as_the_service(lab, "kernel"))
+    prefix = [*lab.near.prefix, *lab.unit("kitty")]
+    with Mitmdump(lab.folder, daemon.config_path, prefix=prefix) as mitmdump:
+        assert lab.curl("shell.scope", "--proxy", f"127.0.0.1:{mitmdump.port}", lab.url(1)) == 0
+        assert "datathrift exec -- mitmdump" in str(daemon.status()["faults"])
+    wait_for(lambda: daemon.status()["faults"] == [])
+
+
+def test_without_the_capability_it_says_what_to_do(lab):
+    config = write_config(lab.folder / "config.toml", "[kernel]\nenabled = true")
+    prefix = [*lab.daemon_prefix(), *as_the_service(lab)]
+    assert "CAP_NET_ADMIN" in datathrift("run", config=config, status=1, prefix=prefix).stderr
