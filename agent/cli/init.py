@@ -74,7 +74,7 @@ def _checker(question: Question) -> Callable[[str], str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    from agent.config.editing import write_whole
+    from agent.config.saving import write_whole
     from agent.setup.clients import pac_script
     from agent.setup.first_config import Answers, config_text
 

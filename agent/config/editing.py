@@ -1,16 +1,16 @@
 """Changes an app's keys in the user's file, and keeps its comments and order."""
 
-import os
-import shutil
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
-from pathlib import Path
+import tomllib
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
 
 from agent.config import places
 from agent.config.loading import MOST_CONFIG_BYTES, parse_config
 from agent.config.reader import key_of
+from agent.config.saving import write_whole
 from agent.config.schema import Config
 from agent.errors import Failure
 from agent.formats.text import read_text
@@ -23,8 +23,23 @@ def set_app_keys(config: Config, app: str, changes: Mapping[str, Value]) -> None
     path = config.path or places.user_config()
     text = read_text(path, MOST_CONFIG_BYTES) if path.exists() else ""
     parse_config(text, path)
-    document = tomlkit.parse(text)
-    apps = document.setdefault(_as_written("apps", document), tomlkit.table(is_super_table=True))
+    wanted = tomllib.loads(text)
+    name = _change(wanted, app, changes)
+    parse_config(tomlkit.dumps(wanted), path)
+    # tomlkit misplaces what it adds to a table that is dotted or in pieces, so each is read back.
+    edits = (edit(text, name, changes) for edit in (_appended, _edited_in_place))
+    edited = next((one for one in edits if _reads_as(one, wanted)), None)
+    try:
+        if edited is None:
+            raise Failure(f"{path} is laid out in a way that cannot be edited from here.")
+        write_whole(path, edited)
+    except Failure as error:
+        raise Failure(f"{error} {_by_hand(name, changes)}") from None
+
+
+def _change(document: MutableMapping[str, Any], app: str, changes: Mapping[str, Value]) -> str:
+    """Returns the app's name as the file writes it."""
+    apps = document.setdefault(_as_written("apps", document), {})
     name = _as_written(app, apps, str.casefold)
     section = apps.setdefault(name, {})
     for key, value in changes.items():
@@ -32,12 +47,28 @@ def set_app_keys(config: Config, app: str, changes: Mapping[str, Value]) -> None
             section.pop(_as_written(key, section), None)
         else:
             section[_as_written(key, section)] = value
-    text = tomlkit.dumps(document)
-    parse_config(text, path)
+    return name
+
+
+def _appended(text: str, app: str, changes: Mapping[str, Value]) -> str:
+    keys = {key: value for key, value in changes.items() if value is not None}
+    table = tomlkit.dumps({_as_written("apps", tomllib.loads(text)): {app: keys}})
+    return f"{text.rstrip()}\n\n{table}".lstrip()
+
+
+def _edited_in_place(text: str, app: str, changes: Mapping[str, Value]) -> str:
     try:
-        write_whole(path, text)
-    except Failure as error:
-        raise Failure(f"{error} {_by_hand(name, changes)}") from None
+        _change(document := tomlkit.parse(text), app, changes)
+    except (TOMLKitError, ValueError):
+        return text
+    return tomlkit.dumps(document)
+
+
+def _reads_as(text: str, wanted: Mapping[str, Any]) -> bool:
+    try:
+        return tomllib.loads(text) == wanted
+    except tomllib.TOMLDecodeError:
+        return False
 
 
 def _as_written(key: str, table: Iterable[str], fold: Callable[[str], str] = key_of) -> str:
@@ -50,35 +81,3 @@ def _by_hand(app: str, changes: Mapping[str, Value]) -> str:
         for key, value in changes.items()
     )
     return f"Under [apps.{tomlkit.key(app).as_string()}], {', '.join(steps)}, and reload."
-
-
-def write_whole(path: Path, text: str) -> None:
-    """A power failure leaves the old file or the new one."""
-    target = path.resolve()
-    draft = target.with_name(f".{target.name}.new")
-    try:
-        # Replacing a file takes only the folder's permission, which is not what its owner meant.
-        if target.exists():
-            target.open("r+b").close()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        draft.unlink(missing_ok=True)
-        draft.touch(mode=0o600)
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            _copy_rights(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
-        raise Failure(f"{path} cannot be written: {error.strerror}.") from None
-
-
-def _copy_rights(source: Path, target: Path) -> None:
-    """A daemon that runs as root must not take the file from its owner."""
-    rights = source.stat()
-    with suppress(PermissionError):
-        os.chown(target, rights.st_uid, rights.st_gid)
-    shutil.copymode(source, target)

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from agent.config import places
-from agent.config.editing import write_whole
+from agent.config.saving import write_whole
 from agent.errors import Failure
 
 

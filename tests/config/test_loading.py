@@ -8,7 +8,7 @@ from agent.config.editing import set_app_keys
 from agent.config.loading import load_config, parse_config
 from agent.config.reader import Section, _hints
 from agent.config.schema import Config, Settings
-from agent.errors import BadInput
+from agent.errors import BadInput, Failure
 from tests.support.cli import datathrift
 from tests.support.tools import ROOT
 
@@ -95,3 +95,30 @@ def test_the_reference_file_changes_nothing_and_shows_every_key_with_a_good_valu
     assert {key for key in keys_of(Settings) if not re.search(rf"\b{key}( =|[].])", text)} == set()
     settings = re.findall(r"(?m)^#?(\[.*|\w+ = .*)", text)
     assert parse_config("\n".join(settings), path).app("backup").daily_cap == 500_000_000
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'apps.steam.daily-cap = "1 GB"\n[agent]\npolicy = "paper"\n',
+        'apps = {steam = {"Daily Cap" = "1 GB"}}\n',
+        '[apps]\nsteam.daily_cap = "1 GB"\n',
+        '[apps.steam]\r\ndaily_cap = "1 GB"\r\n[ui]\r\n[[apps.steam.slots]]\r\nweight = 1',
+    ],
+)
+def test_a_limit_is_changed_however_the_file_writes_it(tmp_path, text):
+    (path := tmp_path / "config.toml").write_bytes(text.encode())
+    set_app_keys(load_config(path), "steam", {"daily_cap": "2 GB", "pay": "yes"})
+    set_app_keys(load_config(path), "mail", {"weight": 2})
+    apps = load_config(path).apps
+    assert (apps["steam"].daily_cap, apps["steam"].pay, apps["mail"].weight) == (2e9, "yes", 2)
+
+
+def test_a_file_that_cannot_be_written_names_the_lines_to_change_by_hand(tmp_path):
+    (path := tmp_path / "config.toml").write_text(SAMPLE)
+    (tmp_path / ".config.toml.new").mkdir()
+    by_hand = 'Under [apps."a b"], set pay = "yes", remove weight, and reload.'
+    with pytest.raises(Failure, match="cannot be written") as failure:
+        set_app_keys(load_config(path), "a b", {"pay": "yes", "weight": None})
+    assert str(failure.value).endswith(by_hand)
+    assert path.read_text() == SAMPLE
