@@ -16,7 +16,7 @@ def show_time(iso: str | None, now: str, seconds: bool = False) -> str:
     if iso is None:
         return "further notice"
     moment = datetime.fromisoformat(iso)
-    clock = f"{moment:%H:%M:%S}" if seconds else f"{moment:%H:%M}"
+    clock = f"{moment:%H:%M:%S}" if seconds or iso[:16] == now[:16] else f"{moment:%H:%M}"
     return clock if iso[:10] == now[:10] else f"{moment:%a} {moment.day} {moment:%b} {clock}"
 
 

@@ -1,8 +1,10 @@
 """Talks to the daemon's status socket. It needs no event loop, so that commands start quickly."""
 
+import os
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
@@ -36,9 +38,7 @@ class Connection:
                 raise Failure(
                     f"you may not use {self._path}. Ask to join the group in agent.socket_group."
                 ) from None
-            raise NoDaemon(
-                f"no daemon is running on {self._path}. Start one with `datathrift run`."
-            ) from None
+            raise NoDaemon(_absence(self._path)) from None
 
     def __enter__(self) -> Self:
         return self
@@ -83,6 +83,16 @@ class Connection:
         if not line.endswith(b"\n"):
             raise NoDaemon(f"the daemon on {self._path} has stopped.")
         return msgspec.json.decode(line)
+
+
+def _absence(path: Path) -> str:
+    with suppress(OSError):
+        if path.parent.stat().st_uid == os.geteuid() and not os.access(path.parent, os.W_OK):
+            return (
+                f"no daemon can listen on {path}, since its folder is read-only. One may be "
+                "running all the same. Make the folder writable, or set agent.socket."
+            )
+    return f"no daemon is running on {path}. Start one with `datathrift run`."
 
 
 def call(config: Config, method: str, /, **params: object) -> Any:

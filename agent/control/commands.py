@@ -97,7 +97,9 @@ class Commands:
         return {**state, "now": instant(gate, gate.now()), "decisions": decisions}
 
     def pause(self, seconds: float) -> dict[str, Any]:
-        if not 0 < seconds <= LONGEST_PAUSE_SECONDS:
+        if seconds <= 0:
+            raise BadInput("a pause needs a length, such as 30m. `datathrift resume` ends one.")
+        if seconds > LONGEST_PAUSE_SECONDS:
             raise BadInput('a pause lasts up to 31 days. For good, set agent.policy = "observe".')
         until = self._gate.now() + seconds
         self._gate.pause_until(until)
