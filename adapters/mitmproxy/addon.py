@@ -2,6 +2,9 @@
 
 It runs in mitmproxy's Python, so it is one file and imports nothing of datathrift. No hook can
 pause or stop a running body, so it wraps the streams of each upstream connection instead.
+
+The hooks in `Datathrift` give each client a `Transfer`, which asks the `Daemon` for leases. The
+client's `Upstream`s move only what the lease holds.
 """
 
 import asyncio
@@ -13,7 +16,6 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from ipaddress import ip_address, ip_network
 from pathlib import Path
@@ -30,6 +32,7 @@ LONGEST_NAP_SECONDS = 30.0
 PIECE_BYTES = 1 << 16
 NEAR_A_LIMIT_BYTES = 32 << 20
 SMALL_BUFFER_BYTES = 1 << 17
+PLAIN_TEXT = {"Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff"}
 SYSTEM_CONFIG = Path("/etc/datathrift/config.toml")
 
 log = logging.getLogger("datathrift")
@@ -62,8 +65,9 @@ class Daemon:
     def __init__(self) -> None:
         self.writer: asyncio.StreamWriter | None = None
         self.wakers: WeakValueDictionary[int, asyncio.Event] = WeakValueDictionary()
+        self.unmetered_networks: list[str] | None = None
+        self.numbers = itertools.count(1)
         self._replies: dict[int, asyncio.Future[Any]] = {}
-        self._ids = itertools.count(1)
         self._connecting = asyncio.Lock()
         self._next_try = 0.0
         self._silent = self._warned = False
@@ -87,17 +91,17 @@ class Daemon:
                 path = Path(f"/proc/self/fd/{folder}", path.name)
             return await asyncio.open_unix_connection(path)
 
-    def send(self, method: str, params: dict[str, Any], **envelope: int) -> None:
+    def send(self, method: str, envelope: Any = (), /, **params: Any) -> None:
         if self.writer and not self.writer.is_closing():
-            request = {"jsonrpc": "2.0", "method": f"mitmproxy.{method}", "params": params}
-            self.writer.write(json.dumps(request | envelope).encode() + b"\n")
+            request = dict(envelope, jsonrpc="2.0", method=f"mitmproxy.{method}", params=params)
+            self.writer.write(json.dumps(request).encode() + b"\n")
 
-    async def call(self, method: str, params: dict[str, Any]) -> Any:
+    async def call(self, method: str, **params: Any) -> Any:
         if not self.writer:
             return None
-        number = next(self._ids)
+        number = next(self.numbers)
         reply = self._replies[number] = asyncio.get_running_loop().create_future()
-        self.send(method, params, id=number)
+        self.send(method, {"id": number}, **params)
         try:
             await asyncio.wait([reply], timeout=ANSWER_SECONDS)
         finally:
@@ -137,24 +141,36 @@ class Daemon:
             self._warned = True
             log.warning(f"The datathrift daemon {what}. Traffic passes uncounted.")
 
+    def is_unmetered(self, host: str) -> bool:
+        with suppress(ValueError):
+            address = ip_address("127.0.0.1" if host == "localhost" else host)
+            address = getattr(address, "ipv4_mapped", None) or address
+            if self.unmetered_networks is None:  # It has not said yet.
+                return address.is_private
+            return any(address in ip_network(one) for one in self.unmetered_networks)
+        return False
+
+    async def resolves_to_unmetered(self, host: str) -> bool:
+        with suppress(OSError, UnicodeError):
+            if self.unmetered_networks:
+                found = await asyncio.get_running_loop().getaddrinfo(host, None)
+                return all(self.is_unmetered(str(one[4][0])) for one in found)
+        return False
+
 
 class Transfer:
     """One client's standing with the daemon: its requests, and the lease that its bytes draw on."""
 
-    _numbers = itertools.count(1)
-
-    def __init__(self, daemon: Daemon, client: Any, keep_alive: Callable[[], object]) -> None:
+    def __init__(self, daemon: Daemon, client: Any) -> None:
         self.label: str | None = None
-        self.has_asked = self.near_a_limit = False
+        self.has_asked = self.near_a_limit = self._is_closed = False
         self.upstreams: set[Upstream] = set()
-        self._daemon, self._keep_alive = daemon, keep_alive
-        self._key = {"transfer": next(self._numbers)}
+        self.handler = ctx.master.addons.get("proxyserver").connections[client.id]
+        self._daemon, self._number = daemon, next(daemon.numbers)
         self._ends = {"peer": client.peername[:2], "local": client.sockname[:2]}
-        self._ready = daemon.wakers[self._key["transfer"]] = asyncio.Event()
+        self._ready = daemon.wakers[self._number] = asyncio.Event()
         self._opening, self._leasing = asyncio.Lock(), asyncio.Lock()
         self._opened_as: object = None
-        self._unmetered: list[str] = []
-        self._is_closed = False
         self._left_bytes = self._spent_bytes = 0
         self._expiry: asyncio.TimerHandle | None = None
 
@@ -165,28 +181,23 @@ class Transfer:
                 return False
             if self._opened_as != (wanted := (self._daemon.writer, self.label)):
                 self._return_lease()
-                terms = await self._daemon.call(
-                    "open", self._key | self._ends | {"label": self.label}
-                )
-                if terms is None:
+                if not (terms := await self._call("open", label=self.label, **self._ends)):
                     return False
-                self._unmetered, self._opened_as = terms["unmetered_networks"], wanted
+                self._daemon.unmetered_networks = terms["unmetered_networks"]
+                self._opened_as = wanted
         return True
 
-    def is_unmetered(self, host: str) -> bool:
-        with suppress(ValueError):
-            address = ip_address("127.0.0.1" if host == "localhost" else host)
-            address = getattr(address, "ipv4_mapped", None) or address
-            return any(address in ip_network(one) for one in self._unmetered)
-        return False
+    async def _call(self, method: str, **params: Any) -> Any:
+        self._ready.clear()
+        return await self._daemon.call(method, transfer=self._number, **params)
 
     async def refusal(self, host: str, size: int | None = None) -> dict[str, Any] | None:
         """None if the request may go. One that is held waits here for a while first."""
-        if not await self.open() or self.is_unmetered(host):
+        if not await self.open() or self._daemon.is_unmetered(host):
             return None
         self.has_asked = True
         began, answer = time.monotonic(), await self._ask(size)
-        if answer and await self._resolves_to_unmetered(host):
+        if answer and await self._daemon.resolves_to_unmetered(host):
             return None
         while answer and (seconds := began + answer["patience"] - time.monotonic()) > 0:
             await self._nap(seconds)
@@ -196,19 +207,11 @@ class Transfer:
         return answer
 
     async def _ask(self, size: int | None) -> dict[str, Any] | None:
-        self._ready.clear()
-        answer = await self.open() and await self._daemon.call("ask", self._key | {"size": size})
+        answer = await self.open() and await self._call("ask", size=size)
         return answer if answer and not answer["admitted"] else None
 
-    async def _resolves_to_unmetered(self, host: str) -> bool:
-        with suppress(OSError, UnicodeError):
-            if self._unmetered:
-                found = await asyncio.get_running_loop().getaddrinfo(host, None)
-                return all(self.is_unmetered(str(one[4][0])) for one in found)
-        return False
-
     async def _nap(self, seconds: float) -> None:
-        self._keep_alive()  # mitmproxy closes a connection that has been quiet for ten minutes.
+        self.handler.timeout_watchdog.register_activity()  # Or it ends after ten quiet minutes.
         with suppress(asyncio.TimeoutError):
             await asyncio.wait_for(self._ready.wait(), min(seconds, LONGEST_NAP_SECONDS))
 
@@ -231,11 +234,9 @@ class Transfer:
     async def _renew(self) -> bool:
         if not await self.open():
             return False
-        self._ready.clear()
-        report = self._report()
+        spent = self._end_lease()
         try:
-            wanted = max(PIECE_BYTES, 2 * report["spent"])
-            lease = await self._daemon.call("lease", report | {"wanted": wanted})
+            lease = await self._call("lease", spent=spent, wanted=max(PIECE_BYTES, 2 * spent))
         finally:
             self._expiry = asyncio.get_running_loop().call_later(LEASE_SECONDS, self._return_lease)
         if lease is None:
@@ -245,16 +246,16 @@ class Transfer:
         self.near_a_limit = headroom is not None and headroom < NEAR_A_LIMIT_BYTES
         return True
 
-    def _report(self) -> dict[str, int]:
-        """Gives up the lease."""
+    def _end_lease(self) -> int:
+        """Returns what was spent of it."""
         if self._expiry:
             self._expiry.cancel()
         spent, self._spent_bytes, self._left_bytes, self._expiry = self._spent_bytes, 0, 0, None
-        return self._key | {"spent": spent}
+        return spent
 
     def _return_lease(self) -> None:
         if self._expiry:
-            self._daemon.send("lease", self._report() | {"wanted": 0})
+            self._daemon.send("lease", transfer=self._number, spent=self._end_lease(), wanted=0)
 
     def lose(self, upstream: "Upstream") -> None:
         """What was read but never passed on has crossed the link all the same."""
@@ -264,9 +265,8 @@ class Transfer:
 
     def close(self) -> None:
         for upstream in list(self.upstreams):
-            self.lose(upstream)
             upstream.close()
-        self._daemon.send("close", self._report())
+        self._daemon.send("close", transfer=self._number, spent=self._end_lease())
         self._is_closed = True
 
 
@@ -335,10 +335,6 @@ def _size_of(message: Any) -> int | None:
     return int(length) if length.isdecimal() and len(length) <= 15 else None
 
 
-def _handler_of(client: Any) -> Any:
-    return ctx.master.addons.get("proxyserver").connections[client.id]
-
-
 class Datathrift:
     def __init__(self) -> None:
         self._daemon = Daemon()
@@ -354,8 +350,7 @@ class Datathrift:
 
     def client_connected(self, client: Any) -> None:
         if client.transport_protocol == "tcp":
-            keep_alive = _handler_of(client).timeout_watchdog.register_activity
-            self._transfers[client.id] = Transfer(self._daemon, client, keep_alive)
+            self._transfers[client.id] = Transfer(self._daemon, client)
 
     def client_disconnected(self, client: Any) -> None:
         if transfer := self._transfers.pop(client.id, None):
@@ -382,12 +377,8 @@ class Datathrift:
             return
         self.http_connect(flow)
         if refusal := await transfer.refusal(flow.request.host, _size_of(flow.request) or None):
-            fields = {
-                "Content-Type": "text/plain; charset=utf-8",
-                "X-Content-Type-Options": "nosniff",
-            }
-            if refusal["retry_after"]:
-                fields["Retry-After"] = str(refusal["retry_after"])
+            retry = {"Retry-After": str(refusal["retry_after"])} if refusal["retry_after"] else {}
+            fields = PLAIN_TEXT | retry
             flow.request.stream = False
             flow.response = http.Response.make(429, f"datathrift: {refusal['text']}\n", fields)
 
@@ -399,17 +390,16 @@ class Datathrift:
     async def server_connect(self, data: Any) -> None:
         """For what is not HTTP, or is passed through unread."""
         transfer = self._transfers.get(data.client.id)
-        if transfer and not transfer.has_asked:
-            refusal = await transfer.refusal(data.server.address[0])
-            if refusal:
-                transfer.has_asked = False
-                data.server.error = f"datathrift: {refusal['text']}"
+        host = data.server.address[0]
+        if transfer and not transfer.has_asked and (refusal := await transfer.refusal(host)):
+            transfer.has_asked = False
+            data.server.error = f"datathrift: {refusal['text']}"
 
     def server_connected(self, data: Any) -> None:
         transfer = self._transfers.get(data.client.id)
         is_tcp = data.server.transport_protocol == "tcp"
-        if transfer and is_tcp and not transfer.is_unmetered(data.server.peername[0]):
-            streams = _handler_of(data.client).transports[data.server]
+        if transfer and is_tcp and not self._daemon.is_unmetered(data.server.peername[0]):
+            streams = transfer.handler.transports[data.server]
             streams.reader = streams.writer = Upstream(transfer, streams.reader, streams.writer)
 
 

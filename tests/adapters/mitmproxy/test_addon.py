@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.cli import datathrift
+from tests.support.daemon import write_config
 from tests.support.download import Download, basic_login
 from tests.support.mitmdump import ADDON, Mitmdump
 from tests.support.origin import Origin, content, make_certificate
@@ -119,7 +120,7 @@ def test_a_held_request_is_asked_for_with_its_size_and_goes_when_it_may(
     )
     upload.start()
     assert wait_for(lambda: daemon.status()["waiting"])[0]["bytes"] == 123_456
-    daemon.advance(3600)
+    daemon.advance(3600 + 20)  # Waiting work is let go over 20 s.
     upload.join()
     assert replies == [b"123456"]
 
@@ -223,6 +224,30 @@ def test_traffic_passes_when_the_daemon_dies_and_is_counted_when_it_is_back(
     assert curl(origin.url("/bytes/9")) == content(9)
     daemon.start()
     wait_for(lambda: curl(origin.url("/bytes/9"), app="mail") and used(daemon, "mail"))
+
+
+def test_a_local_download_begun_before_the_daemon_is_still_left_alone(
+    start_daemon, tmp_path, origin
+):
+    settings = 'link.unmetered_networks = "unset"\napps.backup.allowance = "0 MB"'
+    with (
+        Mitmdump(tmp_path, write_config(tmp_path / "config.toml", settings)) as mitmdump,
+        socket.create_server(("127.0.0.1", 0)) as server,
+    ):
+        url = f"http://127.0.0.1:{server.getsockname()[1]}/bytes/{MB}"
+        download = Download(url, mitmdump.port, "backup")
+        with server.accept()[0] as link:
+            link.recv(9999)
+            daemon = start_daemon(settings)
+
+            def is_back():
+                Download(origin.url("/bytes/1"), mitmdump.port, "probe")
+                return "is back" in mitmdump.log()
+
+            wait_for(is_back)
+            link.sendall(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % MB + content(MB))
+            wait_for(lambda: download.intact)
+    assert used(daemon) == 0
 
 
 def test_traffic_passes_when_the_daemon_hangs(agent, curl, origin):
