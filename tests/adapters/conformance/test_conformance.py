@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 from tests.support.cli import datathrift_json
-from tests.support.tools import unavailable, wait_for
+from tests.support.desktops import SystemBus
+from tests.support.network_manager import NO, NetworkManager
+from tests.support.tools import wait_for
 
 ADAPTERS = sorted(path.stem for path in Path(__file__).with_name("drivers").glob("*.py"))
 ALLOWANCE_BYTES = 5_000_000
@@ -86,10 +88,18 @@ def test_a_blocked_app_is_refused_except_during_a_pause(driver):
     assert finished(driver.fetch("backup", 3_000_000)).refused
 
 
-def test_on_an_unmetered_link_nothing_is_restricted_or_counted(driver):
-    driver.start({**BLOCKED, "links": {"home": {"match": ["*"], "metered": False}}})
-    if driver.daemon.status()["link"]["name"] != "home":
-        unavailable("there is no default route, so no link to call unmetered")
+@pytest.fixture(scope="module")
+def bus_at_home():
+    """The machine may have no route of its own, so a NetworkManager says which link it is on."""
+    with SystemBus() as bus:
+        NetworkManager(bus).connect("Home", "wlan7", "802-11-wireless", NO)
+        yield bus.env["DBUS_SYSTEM_BUS_ADDRESS"]
+
+
+def test_on_an_unmetered_link_nothing_is_restricted_or_counted(driver, bus_at_home, monkeypatch):
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", bus_at_home)
+    driver.start({**BLOCKED, "link": {"metered": "auto"}, "links": {"home": {}}})
+    wait_for(lambda: driver.daemon.status()["link"]["name"] == "home")
     assert finished(driver.fetch("backup", 2_000_000)).intact
     assert used_bytes(driver, "backup") == 0
     assert driver.daemon.status()["period"]["bill"] == 0

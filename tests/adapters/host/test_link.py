@@ -8,46 +8,12 @@ import pytest
 from tests.support.desktops import SystemBus
 from tests.support.download import Download
 from tests.support.netns import Network
+from tests.support.network_manager import GUESSED_NO, GUESSED_YES, NO, YES, NetworkManager
 from tests.support.origin import Origin
 from tests.support.tools import wait_for
 
-NM = "org.freedesktop.NetworkManager"
-ROOT = "/org/freedesktop/NetworkManager"
-PROPERTIES = "org.freedesktop.DBus.Properties"
 NO_BUS = {"DBUS_SYSTEM_BUS_ADDRESS": "unix:path=/nonexistent"}
-UNKNOWN, YES, NO, GUESSED_YES, GUESSED_NO = range(5)
 AUTO = 'link.metered = "auto"\nlink.interfaces = "unset"\n'
-
-
-class NetworkManager:
-    def __init__(self, bus):
-        self.bus = bus
-        self.process = bus.mock("networkmanager", NM)
-        self._active = []
-        # The template is older than these properties.
-        state = {"PrimaryConnection": ("o", "/"), "Metered": ("u", UNKNOWN)}
-        bus.call(NM, ROOT, "AddProperties", "sa{sv}", NM, state)
-
-    def connect(self, name, interface, kind, metered):
-        device = f"{ROOT}/Devices/{interface}"
-        path = f"{ROOT}/ActiveConnection/{len(self._active)}"
-        facts = {"IpInterface": ("s", interface), "Metered": ("u", metered)}
-        self._add(device, f"{NM}.Device", facts)
-        facts = {"Id": ("s", name), "Type": ("s", kind), "State": ("u", 2)}
-        self._add(path, f"{NM}.Connection.Active", facts | {"Devices": ("ao", [device])})
-        self._active.insert(0, path)
-        self.set(
-            ActiveConnections=("ao", self._active),
-            PrimaryConnection=("o", path),
-            Metered=("u", metered),
-        )
-
-    def set(self, **facts):
-        for name, value in facts.items():
-            self.bus.call(NM, ROOT, "Set", "ssv", NM, name, value, interface=PROPERTIES)
-
-    def _add(self, path, interface, facts):
-        self.bus.call(NM, ROOT, "AddObject", "ssa{sv}a(ssss)", path, interface, facts, [])
 
 
 @pytest.fixture
