@@ -52,7 +52,8 @@ class Namer:
         name = _tidy(unit)
         if uid is not None and not (self._trusts(uid) or is_system_unit(cgroup)):
             name = f"{name}@{user_name(uid)}"
-        return Owner(self._renamed(name, uid, cgroup), uid)
+        # A user's unit may hold more than it is named for, such as a terminal's does.
+        return Owner(self._renamed(name, uid, cgroup), uid, off_screen=not is_system_unit(cgroup))
 
     def of_user(self, uid: int | None, cgroup: str = "") -> Owner:
         """All of a user's traffic that has no better name."""

@@ -78,7 +78,7 @@ async def _identify(client: Client, label: str | None) -> Owner:
         return await identifier.identify_slowly(client.peer, client.local, label)
     except OSError:
         # With no descriptor left for /proc, say. The label stays unchecked, so it is not used.
-        return Owner(UNKNOWN)
+        return Owner(UNKNOWN, mixed=True)
 
 
 async def _resolve(client: Client, host: str) -> list[Address]:

@@ -41,3 +41,10 @@ def test_what_may_be_the_browser_is_never_put_into_the_background(focus):
         ("192.168.1.23", None),
     ]
     assert Focus("command", "firefox").covers(namer.labelled(session, "backup")) is False
+
+
+def test_an_untraced_process_in_a_terminals_unit_may_have_a_window_of_its_own():
+    namer = Namer(parse_config("", Path("config.toml")), ProcFiles())
+    units = ("/user.slice/app-kitty-7.scope", "/system.slice/mirror.service")
+    owners = [namer.of_hidden_process(0, unit) for unit in units]
+    assert [Focus("x11", "firefox", 9).covers(owner) for owner in owners] == [None, False]

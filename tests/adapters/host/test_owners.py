@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from adapters.host import owners
+from adapters.host.cgroups import find_root
 from adapters.host.owners import Identifier
 from agent.admission.owners import Focus
 from agent.config.loading import parse_config
@@ -75,9 +76,7 @@ def as_root():
 @pytest.fixture
 def unit(as_root):
     """Makes a cgroup, and gives the prefix that runs a command in it."""
-    roots = [Path("/sys/fs/cgroup"), Path("/sys/fs/cgroup/unified")]
-    root = next((one for one in roots if (one / "cgroup.controllers").exists()), None)
-    top = (root or unavailable("no cgroup2")) / f"datathrift-test-{os.getpid()}.slice"
+    top = (find_root() or unavailable("no cgroup2")) / f"datathrift-test-{os.getpid()}.slice"
 
     def make(name):
         (top / name).mkdir(parents=True)
