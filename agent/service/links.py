@@ -1,13 +1,12 @@
 """A link, and its governor kept in step with the store."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from math import inf
 from random import Random
 from typing import NamedTuple
 
-from agent.admission.books import Leeway
 from agent.admission.consent import Notice
 from agent.admission.governor import Governor
 from agent.admission.policies import POLICIES
@@ -16,6 +15,7 @@ from agent.admission.rules import Rules
 from agent.config.link import DEFAULT_LINK
 from agent.config.rules import build_rules
 from agent.config.schema import Config
+from agent.service.concessions import Concessions, concessions_of, restore
 from agent.store.accounts import load_account
 from agent.store.database import Store
 from agent.store.steps import usage_in_steps
@@ -35,15 +35,6 @@ class Link(NamedTuple):
     name: str = DEFAULT_LINK
     metered: bool = True
     interfaces: tuple[str, ...] = ()
-
-
-@dataclass(slots=True)
-class Concessions:
-    """What the user has agreed to, which a restart must not forget."""
-
-    slot_start: float = 0.0
-    leeways: dict[str, Leeway] = field(default_factory=dict)
-    grants: dict[str, tuple[int, float]] = field(default_factory=dict)
 
 
 class Meter:
@@ -70,7 +61,7 @@ class Meter:
                 self.governor.books.plans[plan.start] = plan
         self._recall(period, now)
         self._saved = store.get(f"concessions/{link}", Concessions) or Concessions()
-        self._restore(self._saved)
+        restore(self._saved, self.governor)
         self._date_undated(now)
 
     def configure(self, config: Config, tariff: Tariff, now: float) -> None:
@@ -165,32 +156,10 @@ class Meter:
     def save(self, documents: Mapping[str, object] | None = None) -> None:
         """Hand what has changed to the store, with `documents` in the same transaction."""
         changed = dict(documents or {})
-        if (concessions := self._concessions()) != self._saved:
+        if (concessions := concessions_of(self.governor)) != self._saved:
             self._saved = changed[f"concessions/{self.link}"] = concessions
         if (rows := self.governor.drain()) or changed:
             self._store.add_usage(self.link, rows, changed)
-
-    def _concessions(self) -> Concessions:
-        books = self.governor.books
-        leeways = {
-            app: replace(tally.leeway, answers=dict(tally.leeway.answers))
-            for app, tally in books.tallies.items()
-            if tally.leeway.shift_bytes or tally.leeway.paid_bytes or tally.leeway.answers
-        }
-        grants = {
-            app: (tally.granted_bytes, tally.granted_until)
-            for app, tally in books.tallies.items()
-            if tally.granted_bytes
-        }
-        return Concessions(books.slot.start if leeways else 0.0, leeways, grants)
-
-    def _restore(self, saved: Concessions) -> None:
-        if saved.slot_start == self.governor.books.slot.start:
-            for app, leeway in saved.leeways.items():
-                self.governor.tally(app).leeway = replace(leeway, answers=dict(leeway.answers))
-        for app, grant in saved.grants.items():
-            tally = self.governor.tally(app)
-            tally.granted_bytes, tally.granted_until = grant
 
 
 def _same_terms(one: Tariff, other: Tariff) -> bool:

@@ -60,7 +60,13 @@ class Part:
 
     async def _serve_once(self, context: Context) -> None:
         serve = resolve_name(self._serve) if isinstance(self._serve, str) else self._serve
-        await serve(context)
+        try:
+            await serve(context)
+        except asyncio.CancelledError as error:
+            # A task group takes any cancellation as a quiet end, and the part would stay dead.
+            if (task := asyncio.current_task()) and not task.cancelling():
+                raise RuntimeError("something that it waited for was cancelled") from error
+            raise
         context.ready()
 
     async def _rest(self, seconds: float) -> None:

@@ -17,7 +17,8 @@ def config(tmp_path):
     return load_config(write_config(tmp_path / "config.toml", ""))
 
 
-async def test_a_part_that_crashes_is_reported_once_and_comes_back(config):
+@pytest.mark.parametrize("crash", [ZeroDivisionError, asyncio.CancelledError])
+async def test_a_part_that_crashes_is_reported_once_and_comes_back(config, crash):
     runs, back, kinds = [], asyncio.Event(), []
 
     async def flaky(context):
@@ -26,7 +27,7 @@ async def test_a_part_that_crashes_is_reported_once_and_comes_back(config):
         context.ready()
         await asyncio.sleep(0)
         if len(runs) < 3:
-            raise ZeroDivisionError
+            raise crash
 
     daemon = Daemon(config, parts={"flaky": flaky})
     daemon.events.subscribe(lambda event: kinds.append(event["kind"]))
