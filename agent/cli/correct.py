@@ -14,6 +14,7 @@ from agent.formats.display import show_size
 from agent.formats.quantities import parse_size
 
 EXAMPLE = "datathrift correct 3.2 GB"
+MOST_BYTES = 10**15
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,4 +52,6 @@ def _size(text: str) -> int:
         raise BadInput(f'"{text}": {error}') from None
     if size and not any(char.isalpha() for char in text):
         raise BadInput(f'"{text}" has no unit. Write such as "{text} MB" or "{text} GB".')
+    if size > MOST_BYTES:
+        raise BadInput(f'"{text}" is over the limit of {show_size(MOST_BYTES)}. Check the unit.')
     return size

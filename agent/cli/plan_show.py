@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
 def print_plan(plan: dict[str, Any]) -> None:
     print(styled(printable(plan["text"]), "bold"))
     if plan["problem"]:
-        print(styled(f"It could not be made anew: {printable(plan['problem'])}", "red"))
+        print(styled(f"Problem: {printable(plan['problem'])}", "red"))
     if plan["previous_cost"] and abs(plan["previous_cost"] - plan["cost"]) > 1e-9:
         print(f"The plan before it cost {show_money(plan['previous_cost'], plan['currency'])}.")
     if plan["wishes"]:

@@ -83,6 +83,7 @@ def test_each_link_has_its_own_forecast(tmp_path):
         (("forecast", "--at", "soon"), '--at "soon"'),
         (("forecast", "--link", "defualt"), 'Did you mean "default"?'),
         (("correct", "3.2"), "has no unit"),
+        (("correct", "999999 TB"), "over the limit"),
     ],
 )
 def test_bad_arguments_name_their_cause(config, arguments, message):

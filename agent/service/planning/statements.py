@@ -9,6 +9,7 @@ from agent.service.context import Context
 from agent.service.planning.diary import Diary, Statement
 from agent.service.planning.market import PriceList
 from agent.service.planning.orders import Orders
+from agent.store.accounts import corrections
 from agent.tariffs.calendar import DAY, Span
 from agent.wisp.billing import cost_of, excess_bytes
 from agent.wisp.messages import Bill, Contract, DayAheadPrices, UsageReport
@@ -48,9 +49,11 @@ class Statements:
         now = context.clock.now()
         used = [0 for slot in calendar.slots(*day) if slot.end <= now]
         context.gate.settle()
-        for start, _, size in await asyncio.to_thread(
-            context.store.volumes, self._diary.link, *day
-        ):
+        link = self._diary.link
+        volumes = await asyncio.to_thread(context.store.volumes, link, *day)
+        # A correction is the provider's own figure. Reported back, it would be billed again.
+        volumes += [(at, 1, -size) for at, size in corrections(context.store, link, *day)]
+        for start, _, size in volumes:
             if 0 <= (number := int((start - day.start) // calendar.slot_seconds)) < len(used):
                 used[number] += size
         return [max(size, 0) for size in used]

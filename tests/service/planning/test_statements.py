@@ -61,6 +61,16 @@ def test_a_demand_made_while_the_provider_is_down_is_answered_when_it_is_back(
     assert contract_in(provider.ledger_path, "laptop", MONDAY + DAY).bytes == [MB] * 24
 
 
+def test_a_correction_is_not_reported_as_use_to_be_billed_again(start_buyer, peer, tmp_path):
+    store_use(tmp_path / "state", "mail", [MONDAY + 10 * HOUR], 7 * MB)
+    daemon = start_buyer(pinned=False, policy="observe")
+    daemon.cli("correct", "3 GB")
+    daemon.set_clock("2026-03-02T11:30:00+00:00")
+    day = {"start": "2026-03-02T00:00:00Z", "currency": "SGD", "prices_per_mb": [0.01] * 24}
+    peer.send("prices/day-ahead/2026-03-02", {**day, "slot_minutes": 60})
+    assert peer.expect("devices/laptop/usage")["bytes"] == [0] * 10 + [7 * MB]
+
+
 def test_a_bill_brings_a_lost_contract_and_a_wrong_one_is_called_out(start_buyer, peer):
     daemon = start_buyer(AUTO)
     day = {"start": "2026-03-03T00:00:00Z", "currency": "SGD", "prices_per_mb": [0.01] * 24}
