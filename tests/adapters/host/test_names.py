@@ -95,7 +95,11 @@ def test_browsers_helpers_are_recognised():
     assert not is_helper(Program("/usr/bin/rclone", ("rclone", "ls", "--type=file")))
 
 
-@given(st.sampled_from(["", "python3", "java", "node", "wine"]), st.lists(st.text(), min_size=1))
+PIECES = ["-m", "-c", "-cp", "run", "main", ".py", ".jar", ".exe", "1.2", *"-/\\. :@\n\0é"]
+WORDS = st.lists(st.sampled_from(PIECES), max_size=4).map("".join)
+
+
+@given(st.sampled_from(["", "python3", "java", "node", "wine"]), st.lists(WORDS, min_size=1))
 def test_any_command_line_gives_a_name(exe, argv):
     assert isinstance(name_of_program(Program(exe, tuple(argv))), str)
 

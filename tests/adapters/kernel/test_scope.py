@@ -75,10 +75,8 @@ def test_bytes_through_the_proxy_count_once_for_the_app_that_asked(lab):
     assert total <= lab.link_bytes() * 1.01
 
 
-@pytest.mark.parametrize("shared", [False, True])
-def test_bytes_through_mitmproxy_count_once_whether_or_not_it_shares_its_cgroup(lab, shared):
-    if shared:
-        lab.near.start(*lab.unit("kitty"), "sleep", 600)
+def test_bytes_through_mitmproxy_count_once_and_its_neighbours_stay_governed(lab):
+    lab.near.start(*lab.unit("kitty"), "sleep", 600)
     daemon = lab.start("kitty", apps={"kitty": {"allowance": "0 MB"}})
     prefix = [*lab.near.prefix, *lab.unit("kitty")]
     mitmdump = lab.enter_context(Mitmdump(lab.folder, daemon.config_path, prefix=prefix))
@@ -88,8 +86,7 @@ def test_bytes_through_mitmproxy_count_once_whether_or_not_it_shares_its_cgroup(
     daemon.call("counters.poll")
     total = sum(app["used_bytes"] for app in daemon.status()["apps"])
     assert total == pytest.approx(lab.link_bytes(), rel=0.01)
-    if shared:
-        assert lab.curl("kitty", lab.url(1)) == 7
+    assert lab.curl("kitty", lab.url(1)) == 7
 
 
 def test_a_tunnel_listed_beside_its_link_is_not_counted_again(lab):

@@ -2,6 +2,7 @@
 
 import configparser
 import os
+import shlex
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -18,8 +19,8 @@ from tests.support.tools import ROOT, require, wait_for
 BLOCKED = {"backup": {"allowance": "0 MB"}}
 # ProtectSystem=strict, ProtectControlGroups and ProtectKernelTunables, with a StateDirectory.
 READ_ONLY_BUT = """
-for place in $(findmnt -rno TARGET); do mount -o remount,bind,ro "$place" 2>/dev/null; done
-mount --bind "$0" "$0" && mount -o remount,bind,rw "$0" && umask 077 && exec "$@"
+for place in $(findmnt -rno TARGET); do mount -o remount,bind,ro "$place" 2>/dev/null || :; done
+mount --bind "$0" "$0"; mount -o remount,bind,rw "$0"; umask 077; cd /; exec "$@"
 """
 
 
@@ -35,22 +36,24 @@ def as_the_service(lab, *drop_ins):
     names = ",".join(["-all", *(name for one in drop_ins for name in capabilities_in(one))])
     user = [f"--reuid={NOBODY}", f"--regid={NOBODY}", "--clear-groups", "--no-new-privs"]
     sets = [f"--{kind}={names}" for kind in ("inh-caps", "ambient-caps", "bounding-set")]
-    read_only = ["unshare", "--mount", "sh", "-c", READ_ONLY_BUT, str(lab.folder)]
+    mounts = install_for_all(lab.folder) + READ_ONLY_BUT
+    read_only = ["unshare", "--mount", "sh", "-ec", mounts, str(lab.folder)]
     return [*read_only, require("setpriv"), *user, *sets]
 
 
-def install_for_all(lab):
-    """The Python and the project may lie in root's home. In the near machine's own mounts, each
-    closed folder above them gives way to an open one that holds nothing else."""
+def install_for_all(folder):
+    """The Python and the project may lie in root's home. In the daemon's own mounts, each closed
+    folder above them gives way to an open one that holds nothing else."""
     code = [ROOT / name for name in ("agent", "adapters", "tests")]
     wanted = [path.resolve() for path in (Path(sys.base_prefix), Path(sys.prefix), *code)]
     closed = {up for path in wanted for up in path.parents if not up.stat().st_mode & 0o001}
-    kept = {path: lab.folder / f"kept{number}" for number, path in enumerate(wanted)}
-    for path, spare in kept.items():
-        lab.near.run("mount", "--mkdir", "--bind", path, spare)
-    steps = [f"mount --mkdir -t tmpfs -o mode=755 tmpfs '{folder}'" for folder in sorted(closed)]
-    steps += [f"mount --mkdir --move '{spare}' '{path}'" for path, spare in kept.items()]
-    lab.near.run("sh", "-ec", "\n".join(["umask 022", *steps, f"mkdir -p '{Path.cwd()}'"]))
+    kept = {path: folder / f"kept{number}" for number, path in enumerate(wanted)}
+    steps = [
+        *(["--bind", path, spare] for path, spare in kept.items()),
+        *(["-t", "tmpfs", "-o", "mode=755", "tmpfs", one] for one in sorted(closed)),
+        *(["--move", spare, path] for path, spare in kept.items()),
+    ]
+    return "".join(f"mount --mkdir {shlex.join(map(str, step))}\n" for step in steps)
 
 
 @pytest.fixture
@@ -58,7 +61,6 @@ def lab():
     """One whose folder belongs to a user that is not root, as pytest's own cannot."""
     with TemporaryDirectory() as folder, Lab(Path(folder)) as lab:
         os.chown(folder, NOBODY, NOBODY)
-        install_for_all(lab)
         yield lab
 
 
@@ -82,14 +84,27 @@ def test_another_users_program_is_named_only_with_the_drop_in(lab, drop_ins, nam
     wait_for(lambda: lab.used(name) >= MB and lab.used("mirror") >= MB)
 
 
-def test_a_mitmproxy_that_cannot_be_set_apart_is_reported_while_it_runs(lab):
-    lab.near.start(*lab.unit("kitty"), "sleep", 600)
+def test_a_mitmproxy_is_reported_while_it_shares_its_cgroup_and_counts_once_when_alone(lab):
+    shell = lab.near.start(*lab.unit("kitty"), "sleep", 600)
     daemon = lab.start(prefix=as_the_service(lab, "kernel"))
     prefix = [*lab.near.prefix, *lab.unit("kitty")]
     with Mitmdump(lab.folder, daemon.config_path, prefix=prefix) as mitmdump:
-        assert lab.curl("shell.scope", "--proxy", f"127.0.0.1:{mitmdump.port}", lab.url(1)) == 0
+
+        def fetch(app, size):
+            proxy = f"http://{app}:x@127.0.0.1:{mitmdump.port}"
+            return lab.curl("shell.scope", "--proxy", proxy, lab.url(size)) == 0
+
+        assert fetch("probe", 1)
         assert "datathrift exec -- mitmdump" in str(daemon.status()["faults"])
-    wait_for(lambda: daemon.status()["faults"] == [])
+        shell.kill()
+        daemon.stop()
+        daemon.start()
+        wait_for(lambda: fetch("back", 1) and daemon.app("back"))
+        assert fetch("mail", MB)
+        wait_for(lambda: lab.used("mail") > MB)
+    daemon.call("history.flush")
+    assert lab.used("kitty") < 100_000
+    assert daemon.status()["faults"] == []
 
 
 def test_without_the_capability_it_says_what_to_do(lab):
