@@ -105,10 +105,10 @@ class Bridge:
         self.close(caller, transfer)
         if len(self._callers[caller]) >= MOST_TRANSFERS:
             raise BadInput(f"{MOST_TRANSFERS} transfers are open already. Close some.")
-        # Each time, as the kernel adapter may have been turned on since.
-        with suppress(UnknownMethod):
-            await self._context.methods.call("kernel.leave_alone", caller=caller)
         config = self._context.config
+        if config.kernel.enabled:
+            with suppress(UnknownMethod):  # That adapter is restarting, and is told next time.
+                await self._context.methods.call("kernel.leave_alone", caller=caller)
         identifier = self._identifier = self._identifier or Identifier(config)
         owner = identifier.identify(peer, local, label)
         owner = owner or await identifier.identify_slowly(peer, local, label)

@@ -82,13 +82,14 @@ def test_what_may_carry_the_foregrounds_traffic_is_not_held(lab):
 
 
 def test_a_unit_is_in_front_with_a_window_that_goes_by_another_name(lab):
-    kitty, steam = "app-kitty-7.scope", "app-steam-8.scope"
-    windows = {unit: start_in(lab, unit, "sleep", 600) for unit in (kitty, steam)}
+    # A daemon sees the units of all tests that run at the time, so no other has these names.
+    foot, lutris = "app-foot-7.scope", "app-lutris-8.scope"
+    windows = {unit: start_in(lab, unit, "sleep", 600) for unit in (foot, lutris)}
     apps = {"browser": {"match": ["exe:*/sleep"]}}
     daemon = lab.start(tariff=FREE_AT_ELEVEN, apps=apps, focus={"source": "auto"})
     daemon.set_clock(BEFORE_ELEVEN)
     with Connection(daemon.config) as desktop:
-        for front, behind in ((kitty, steam), (steam, kitty)):
+        for front, behind in ((foot, lutris), (lutris, foot)):
             desktop.call("focus.report", source="x11", pid=windows[front].pid)
             assert daemon.status()["focus"]["app"] == "browser"
             assert lab.curl(front, lab.url(MB)) == 0

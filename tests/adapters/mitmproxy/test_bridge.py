@@ -1,8 +1,13 @@
+from unittest.mock import Mock
+
 import pytest
 
-from adapters.mitmproxy.bridge import MOST_TRANSFERS
+from adapters.mitmproxy import bridge
+from agent.config.loading import load_config
 from agent.control.client import Connection
 from agent.errors import BadInput
+from agent.service.daemon import Daemon
+from tests.support.daemon import write_config
 from tests.support.tools import wait_for
 
 CLIENT = {"peer": ["192.168.1.23", 50000], "local": ["192.168.1.1", 8080], "label": None}
@@ -30,18 +35,23 @@ def test_no_lease_is_larger_than_a_mebibyte(start_daemon):
         assert addon.call("mitmproxy.lease", transfer=1, spent=0, wanted=2**40)["bytes"] == 2**20
 
 
-def test_one_caller_may_keep_only_so_many_transfers_open(start_daemon):
-    daemon = start_daemon(CONFIG)
-    with Connection(daemon.config) as addon, Connection(daemon.config) as another:
-        for number in range(MOST_TRANSFERS):
-            addon.call("mitmproxy.open", transfer=number, **CLIENT)
+async def test_one_caller_may_keep_only_so_many_transfers_open(tmp_path):
+    config = load_config(write_config(tmp_path / "config.toml", CONFIG))
+    daemon = Daemon(config, parts={"mitmproxy": bridge.serve})
+    addon, another = Mock(), Mock()
+
+    def open_transfer(caller, number):
+        return daemon.methods.call("mitmproxy.open", {"transfer": number, **CLIENT}, caller)
+
+    async with daemon.running():
+        for number in range(8192):
+            await open_transfer(addon, number)
         with pytest.raises(BadInput, match="8192 transfers are open"):
-            addon.call("mitmproxy.open", transfer=-1, **CLIENT)
-        another.call("mitmproxy.open", transfer=1, **CLIENT)
-        addon.call("mitmproxy.open", transfer=1, **CLIENT)  # It takes the place of the old one.
-        addon.call("mitmproxy.close", transfer=0)
-        addon.call("mitmproxy.open", transfer=-1, **CLIENT)
-        assert lease(addon) == 100_000
+            await open_transfer(addon, -1)
+        await open_transfer(another, 1)
+        await open_transfer(addon, 1)  # It takes the place of the old one.
+        await daemon.methods.call("mitmproxy.close", {"transfer": 0}, addon)
+        assert "unmetered_networks" in await open_transfer(addon, -1)
 
 
 def test_bad_calls_are_refused_and_count_nothing(start_daemon):
