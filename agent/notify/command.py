@@ -3,6 +3,7 @@
 import asyncio
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from agent.errors import Failure
@@ -10,6 +11,7 @@ from agent.formats.display import printable
 from agent.notify.messages import Action, Message
 
 PATIENCE_SECONDS = 300.0
+REAP_SECONDS = 1.0
 PASSED_FIELDS = ("id", "app", "about", "bytes", "cost", "day")
 
 
@@ -43,5 +45,8 @@ async def run_command(
         raise Failure(f"notify.command: no end after {PATIENCE_SECONDS:.0f} s.") from None
     finally:
         if process.returncode is None:
-            process.kill()
+            # A child of its own may hold the pipe open, so the wait has an end.
+            with suppress(ProcessLookupError, TimeoutError):
+                process.kill()
+                await asyncio.wait_for(process.wait(), REAP_SECONDS)
     return message.actions.get(first.decode(errors="replace").partition("\n")[0].strip().lower())
