@@ -132,10 +132,12 @@ def test_a_sender_that_ignores_drops_is_counted_but_not_delivered(lab, version):
     server.bind((host, 443))
     app.sendto(b"play", (host, 443))
     address = server.recvfrom(10)[1]
+    headers = 28 if version == "v4" else 48
+    # What moves while a lease is being made shortens it.
+    wait_for(lambda: lab.used("stream") == 4 + headers)
     for _ in range(1000):
         server.sendto(bytes(1000), address)
 
-    headers = 28 if version == "v4" else 48
     wait_for(lambda: lab.used("stream") == 1000 * (1000 + headers) + 4 + headers)
     app.setblocking(False)
     delivered = 0
