@@ -55,7 +55,7 @@ def _families(status: dict[str, Any]) -> Iterator[tuple[str, str, Iterable[Sampl
         ({"app": wait["app"], "verdict": wait["verdict"]}, wait["bytes"])
         for wait in status["waiting"]
     ]
-    yield "app_waiting_bytes", "Asked for by the app and not yet served.", waiting
+    yield "app_waiting_bytes", "Asked for with a stated size, and not yet served.", waiting
     plans = [(day, _at(status, f"plan.{day}")) for day in ("today", "tomorrow")]
     costs = [({"day": day, "state": plan["state"]}, plan["cost"]) for day, plan in plans if plan]
     yield "plan_cost", "What the day's plan buys ahead.", costs

@@ -137,7 +137,7 @@ def _waiting(gate: Gate, now: float) -> list[dict[str, Any]]:
     return [
         {
             "app": app,
-            "bytes": wait.owed_bytes,
+            "bytes": wait.stated_bytes,
             "since": instant(gate, wait.since),
             **describe_decision(gate, wait.decision),
         }

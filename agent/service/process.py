@@ -1,7 +1,9 @@
 """The daemon as a process: its event loop, its signals, its log and its memory."""
 
 import asyncio
+import gc
 import signal
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +16,8 @@ from agent.service.logs import get_log, set_up_log
 from agent.service.memory import return_free_memory, use_one_heap
 from agent.service.systemd import Systemd
 
+THREAD_TURN_SECONDS = 0.001
+"""How long a thread that reads history may keep the event loop waiting."""
 TRIMMING_EVENTS = ("config", "history", "slot")
 TRIM_AFTER_SECONDS = 1.0
 """By then the parts that the event wakes have done their reading."""
@@ -25,6 +29,7 @@ def run_until_stopped(daemon: Daemon) -> None:
     set_up_log(daemon.config.agent.log_level)
     _raise_file_limit()
     use_one_heap()
+    sys.setswitchinterval(THREAD_TURN_SECONDS)
     with asyncio.Runner(loop_factory=_fastest_loop()) as runner:
         runner.run(_serve(daemon))
 
@@ -56,6 +61,9 @@ async def _serve(daemon: Daemon) -> None:
         config = daemon.config
         log.info("ready", policy=config.agent.policy, socket=str(config.socket))
         systemd.tell("READY=1")
+        # What is loaded by now stays, and a collection that walked it would hold up traffic.
+        gc.collect()
+        gc.freeze()
         return_free_memory()
         daemon.events.subscribe(partial(_follow, daemon))
         chores = [

@@ -28,6 +28,7 @@ def test_a_held_download_shows_in_status_and_ends_intact(start_daemon, origin):
     daemon = start_daemon(FREE_NIGHT + '[proxy]\nmax_wait = "24h"')
     client = curl(daemon, "restic", origin.url(f"/bytes/{3 * MB}"))
     (wait,) = wait_for(lambda: daemon.status()["waiting"])
+    assert wait["bytes"] == 0, "no size was stated, and a guess is not shown"
     assert (wait["app"], wait["reason"]) == ("restic", "cheaper_later")
     assert wait["until"].startswith("2026-03-03T02:00")
     shown = " ".join(daemon.cli("status").stdout.split())
