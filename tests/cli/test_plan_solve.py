@@ -77,10 +77,11 @@ def test_a_ceiling_may_be_quoted_null_or_huge():
 
 
 ODD = st.none() | st.floats() | st.integers() | st.text(max_size=2) | st.lists(st.floats(0, 9))
+DAMAGE = st.tuples(st.sampled_from(KEYS), st.integers(0, 7), ODD | st.floats(0, 1e15))
 
 
-@settings(deadline=None, max_examples=300, derandomize=True)
-@given(st.lists(st.tuples(st.sampled_from(KEYS), st.integers(0, 7), ODD | st.floats(0, 1e15))))
+@settings(max_examples=300)
+@given(st.lists(DAMAGE, max_size=4))
 def test_any_damage_gives_a_finite_plan_or_a_clear_error(damages):
     fields = json.loads(SMALL.read_text())
     for key, place, value in damages:

@@ -61,6 +61,8 @@ def stored(daemon, inside=None):
 
 def assert_recovers(daemon, cause, used, inside=None):
     wait_for(lambda: not faults(daemon))
+    # The last half second's counts may not have reached the store yet.
+    daemon.call("history.flush")
     daemon.kill()
     assert stored(daemon, inside)["mail"] == used
     assert daemon.log().count(cause) == 1
