@@ -21,7 +21,8 @@ def main():
     for topic in topics:
         for figure in import_module(f"benchmarks.{topic}").measure():
             missed |= not figure.met
-            result = f"{figure.value:.{0 if figure.value >= 100 else 2}f} {figure.unit}"
+            places = 0 if figure.value >= 100 or not figure.value else 2 if figure.value >= 2 else 3
+            result = f"{figure.value:.{places}f} {figure.unit}".strip()
             goal = figure.goal + ("" if figure.met else ", **missed**")
             print(f"| {figure.name} | {result} | {goal} | {figure.detail} |", flush=True)
     return int(missed)

@@ -139,7 +139,7 @@ def import_a_week(bench):
 def foreground_delay(bench):
     def percentile_99():
         times = []
-        for _ in range(1000):
+        for _ in range(3000):
             times.append(load.small_get_ms(bench.connect(bench.ours, b"browser")))
             time.sleep(0.002)
         return statistics.quantiles(times, n=100)[98]
@@ -160,14 +160,17 @@ def foreground_delay(bench):
     with ThreadPoolExecutor() as threads:
         planning = threads.submit(keep_planning)
         try:
+            psutil.cpu_times_percent()
             busy = percentile_99()
+            stolen = psutil.cpu_times_percent().steal
         finally:
             bulk.kill()
     return Figure(
         "a foreground request's 99th percentile during bulk transfers and planning",
         busy - idle,
         "ms above idle",
-        f"{busy:.2f} ms, idle {idle:.2f} ms; 8 downloads, {planning.result()} plans for 30 apps",
+        f"{busy:.2f} ms, idle {idle:.2f} ms; 8 downloads, {planning.result()} plans for 30 apps; "
+        f"a hypervisor took {stolen:.0f}% of the processors' time",
         at_most=5,
     )
 

@@ -7,10 +7,10 @@ import asyncio
 import contextlib
 import os
 import sys
-from asyncio.subprocess import PIPE, Process
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import msgspec
 
@@ -20,6 +20,8 @@ from agent.formats.display import printable, show_duration
 from agent.planning.inputs import PlanInputs
 
 TIME_LIMIT_SECONDS = 120.0
+NICENESS = 10
+"""Low enough to yield to the user's work, yet it still finishes on a busy machine."""
 ROWS_A_BATCH = 500
 """Encoding this many takes well under a millisecond, so traffic never waits for it."""
 
@@ -31,24 +33,24 @@ async def plan_in_child(
 
     `packed` is history beyond that of the inputs, as `pack_history` gives it.
     """
-    child = await _start()
+    # The loop's own way to start a process copies the daemon, and stalls traffic for milliseconds.
+    child = await asyncio.to_thread(_start)
     try:
         async with asyncio.timeout(time_limit_seconds):
-            answer, complaint = await _converse(child, chain(_lines_of(inputs), packed))
+            lines = chain(_lines_of(inputs), packed)
+            answer, complaint = await asyncio.to_thread(_converse, child, lines)
     except TimeoutError:
         raise Failure(
             f"the planner did not finish in {show_duration(time_limit_seconds)}. "
             "A larger agent.slot_minutes makes its work smaller."
         ) from None
     finally:
-        if child.returncode is None:
-            with contextlib.suppress(ProcessLookupError):
-                child.kill()
-            await child.wait()
+        child.kill()
+        await asyncio.to_thread(child.wait)
     return _plan_from(child.returncode, answer, complaint)
 
 
-async def _start() -> Process:
+def _start() -> Popen[bytes]:
     environment = {
         **os.environ,
         # With -P, the child finds the code that this process runs, whatever folder it starts in.
@@ -57,36 +59,27 @@ async def _start() -> Process:
     }
     command = [sys.executable, "-P", "-m", "agent.service.planner_child"]
     try:
-        return await asyncio.create_subprocess_exec(
-            *command, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=environment
-        )
+        child = Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE, env=environment)
     except OSError as error:
         raise Failure(f"the planner could not be started: {error.strerror}.") from None
+    with contextlib.suppress(AttributeError, OSError):
+        os.setpriority(os.PRIO_PROCESS, child.pid, os.nice(0) + NICENESS)
+    return child
 
 
-async def _converse(child: Process, lines: Iterable[bytes]) -> tuple[bytes, bytes]:
-    assert child.stdin and child.stdout and child.stderr
-    _, answer, complaint = await asyncio.gather(
-        _send(child.stdin, lines), child.stdout.read(), child.stderr.read()
-    )
-    await child.wait()
-    return answer, complaint
+def _converse(child: Popen[bytes], lines: Iterable[bytes]) -> tuple[bytes, bytes]:
+    assert child.stdin
+    # A child that dies early closes the pipe, and its exit status tells why.
+    with contextlib.suppress(ConnectionError):
+        for line in lines:
+            child.stdin.writelines((line, b"\n"))
+    return child.communicate()
 
 
 def _lines_of(inputs: PlanInputs) -> Iterator[bytes]:
     yield msgspec.json.encode(msgspec.structs.replace(inputs, history=[]))
     for first in range(0, len(inputs.history), ROWS_A_BATCH):
         yield msgspec.json.encode(inputs.history[first : first + ROWS_A_BATCH])
-
-
-async def _send(pipe: asyncio.StreamWriter, lines: Iterable[bytes]) -> None:
-    # A child that dies early closes the pipe, and its exit status tells why. uvloop reports
-    # a write to a closed pipe as a RuntimeError.
-    with contextlib.closing(pipe), contextlib.suppress(ConnectionError, RuntimeError):
-        for line in lines:
-            pipe.write(line + b"\n")
-            await pipe.drain()
-            await asyncio.sleep(0)
 
 
 def _plan_from(status: int | None, answer: bytes, complaint: bytes) -> DayPlan:
