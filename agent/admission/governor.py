@@ -123,6 +123,8 @@ class Governor:
         """When an answer may next change with nothing having happened."""
         books = self.books
         deadlines = [books.slot.end, self.paused_until]
+        if day_pass := books.account.tariff.day_pass:
+            deadlines += (opened + day_pass.seconds for opened in books.account.passes[-1:])
         deadlines += (question.expires for question in self.consent.questions.values())
         for rules in books.rules.apps.values():
             deadlines += (hours.next_change(books.calendar, now) for hours in rules.blocked_hours)

@@ -34,7 +34,7 @@ async def plan_in_child(
     `packed` is history beyond that of the inputs, as `pack_history` gives it.
     """
     # The loop's own way to start a process copies the daemon, and stalls traffic for milliseconds.
-    child = await asyncio.to_thread(_start)
+    child = _start()
     try:
         async with asyncio.timeout(time_limit_seconds):
             lines = chain(_lines_of(inputs), packed)

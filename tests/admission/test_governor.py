@@ -137,6 +137,14 @@ def test_a_background_sync_never_opens_a_pass(policy):
     assert governor.books.account.bill(START) == pytest.approx(12)
 
 
+def test_the_end_of_a_pass_is_a_deadline_so_that_no_lease_outlives_it():
+    governor = governor_of("tariff.day_pass.price = 12")
+    move(governor, "browser", MB, at("03-02 10:20"), foreground=True)
+    governor.advance(at("03-03 10:05"))
+    (opened,) = governor.books.account.passes
+    assert governor.next_deadline(at("03-03 10:05")) == opened + 86400 == at("03-03 10:20")
+
+
 def test_a_grant_is_spent_only_on_what_would_be_stopped_and_lapses():
     governor = governor_of(PINNED)
     governor.grant("backup", 3 * MB, START)
