@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from operator import lt
 
 from agent.errors import BadInput
 from agent.formats.display import show_money, show_size
@@ -25,6 +26,8 @@ class Statements:
         self._orders = orders
         self._billed_until = -math.inf
         """Every day before this is billed in full, and need not be read again."""
+        self._reported: dict[Span, list[list[int]]] = {}
+        """The different reports of each whole day that is not billed yet."""
 
     def open_days(self) -> list[Span]:
         """From the provider's first prices until now, offline days too, unless billed in full."""
@@ -42,7 +45,21 @@ class Statements:
         return days
 
     async def report(self, day: Span) -> UsageReport:
-        return UsageReport(self._diary.calendar.local(day.start), await self._used_bytes(day))
+        used = await self._used_bytes(day)
+        if len(used) == self._diary.slot_count(day):
+            oldest = self._context.clock.now() - BACKLOG_SECONDS
+            self._reported = {one: sent for one, sent in self._reported.items() if one.end > oldest}
+            if used not in self._reported.setdefault(day, []):
+                self._reported[day].append(used)
+        return UsageReport(self._diary.calendar.local(day.start), used)
+
+    def _is_outdated(self, day: Span, bill: Bill, used: list[int]) -> bool:
+        """While the clock is ahead, a day is reported as over. Its bill must not close the day."""
+        sent = self._reported.get(day)
+        if not sent or len(used) < len(sent[0]):
+            return False
+        lacks_some = any(map(lt, bill.used_bytes, used))
+        return lacks_some and (used not in sent or bill.used_bytes in sent)
 
     async def _used_bytes(self, day: Span) -> list[int]:
         context, calendar = self._context, self._diary.calendar
@@ -74,6 +91,8 @@ class Statements:
         before = diary.trade(day).statement
         if len(used) < covered or (before and len(before.used_bytes) > covered):
             return
+        if self._is_outdated(day, bill, used):
+            return
         if bill.contract_id is not None:
             self._orders.settle(day, Contract(bill.contract_id, "accepted"))
         trade = diary.trade(day)
@@ -87,6 +106,7 @@ class Statements:
         if self._prices.enter(day, trade, by_start) and day.end <= now:
             self._context.gate.reload_history()
         if covered == len(slots) and trade.statement != before:
+            self._reported.pop(day, None)
             self._announce(day, trade.statement)
 
     def _real_time_prices(self, day: Span, bill: Bill) -> list[float]:

@@ -90,3 +90,27 @@ def test_a_bill_brings_a_lost_contract_and_a_wrong_one_is_called_out(start_buyer
     peer.send("devices/laptop/bill", bill)
     wait_for(lambda: "5.24 SGD for 0 B, not the 0.24 SGD that the agent" in daemon.log())
     assert daemon.status()["period"]["bill"] == pytest.approx(0.24)
+
+
+def test_a_late_bill_for_a_report_made_on_a_wrong_clock_does_not_close_the_day(start_buyer, peer):
+    daemon = start_buyer()
+    day = {"start": "2026-03-02T00:00:00Z", "currency": "SGD", "prices_per_mb": [0.01] * 24}
+    peer.send("prices/day-ahead/2026-03-02", {**day, "slot_minutes": 60})
+    wait_for(lambda: "Prices for 2026-03-02" in daemon.log())
+
+    def bill_for_report(size):
+        used = [0] * 20 + [size, 0, 0, 0]
+        wait_for(lambda: used in [one["bytes"] for one in peer.heard("devices/laptop/usage")])
+        costs = {"bought_cost": 0, "excess_cost": size / MB * 0.01, "total": size / MB * 0.01}
+        rest = {"contract_id": None, "real_time_prices_per_mb": [0.01] * 24, "used_bytes": used}
+        return {**day, **costs, **rest}
+
+    daemon.set_clock("2026-03-03T10:00:00+00:00")
+    premature = bill_for_report(0)
+    daemon.set_clock("2026-03-02T20:30:00+00:00")
+    store_use(daemon.config.state_dir, "mail", [MONDAY + 20 * HOUR])
+    daemon.set_clock("2026-03-03T00:10:00+00:00")
+    for bill in (premature, bill_for_report(MB)):
+        peer.send("devices/laptop/bill", bill)
+    wait_for(lambda: "for 1 MB, as the agent worked out" in daemon.log())
+    assert "not the" not in daemon.log()
