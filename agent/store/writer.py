@@ -146,6 +146,8 @@ class BackgroundWriter(Writer):
             self._complain(error)
 
     def unreadable(self, error: Exception) -> None:
+        if self._closing.is_set():
+            return  # A reading thread has outlived its task, and perhaps the folder.
         if files.is_damage(error):
             self._damage = error
         else:

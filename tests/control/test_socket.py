@@ -22,7 +22,7 @@ from agent.control.rpc import reply_to
 from agent.service.daemon import Daemon
 from tests.support.cli import datathrift_json
 from tests.support.daemon import DaemonProcess, write_config
-from tests.support.tools import unavailable, wait_for
+from tests.support.tools import require, unavailable, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +128,7 @@ def test_only_the_owner_or_the_configured_group_may_use_it(shared, in_group):
     daemon = DaemonProcess(folder, '[agent]\nsocket_group = "daemon"' if shared else "").start()
     script = "import socket, sys; socket.socket(socket.AF_UNIX).connect(sys.argv[1])"
     done = subprocess.run(
-        ["/usr/bin/python3", "-c", script, daemon.config.socket],
+        [require("/usr/bin/python3"), "-c", script, daemon.config.socket],
         user=nobody.pw_uid,
         group=nobody.pw_gid,
         extra_groups=[group.gr_gid] if in_group else [],

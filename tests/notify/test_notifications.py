@@ -9,6 +9,7 @@ from jeepney.io.blocking import open_dbus_connection
 
 from agent.notify.desktop import NAME, SERVER
 from tests.support.cli import PROGRAM
+from tests.support.desktops import SYSTEM_PYTHON, require_dbusmock
 from tests.support.download import Download
 from tests.support.market import store_use
 from tests.support.mosquitto import Mosquitto, Peer
@@ -45,6 +46,7 @@ class Desktop:
 
 @pytest.fixture
 def desktop(tmp_path):
+    require_dbusmock()
     config = tmp_path / "bus.conf"
     config.write_text(
         "<busconfig><listen>unix:tmpdir=/tmp</listen><policy context='default'><allow own='*'/>"
@@ -53,7 +55,7 @@ def desktop(tmp_path):
     start = [require("dbus-daemon"), f"--config-file={config}", "--print-address"]
     with subprocess.Popen(start, stdout=subprocess.PIPE, text=True) as bus:
         desktop = Desktop(bus.stdout.readline().strip())
-        template = ["/usr/bin/python3", "-m", "dbusmock", "--template", "notification_daemon"]
+        template = [SYSTEM_PYTHON, "-m", "dbusmock", "--template", "notification_daemon"]
         with subprocess.Popen(template, env=desktop.env, stdout=subprocess.DEVNULL) as server:
             try:
                 wait_for(lambda: desktop.mock("GetMethodCalls", "s", "Notify") == ([],))

@@ -157,3 +157,12 @@ def test_a_later_format_migrates_in_one_step_or_not_at_all(tmp_path, monkeypatch
         assert version() == (len(released), 1)
         store.put("any", 1)
     assert version() == (len(released) + 1, 1)
+
+
+def test_a_read_that_outlives_the_store_and_its_file_reports_no_fault(tmp_path):
+    reports = []
+    store = Store.open(tmp_path, reports.append)
+    store.close()
+    store.path.unlink()
+    store.path.mkdir()
+    assert (store.usage(None), reports) == ([], [])

@@ -19,6 +19,11 @@ BUS_CONFIG = """<busconfig><listen>unix:dir={folder}</listen><policy context="de
 <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
 
 
+def require_dbusmock():
+    if subprocess.run([require(SYSTEM_PYTHON), "-c", "import dbusmock"]).returncode:
+        unavailable("python3-dbusmock is not installed")
+
+
 class Session(ExitStack):
     """Programs that share an environment and a folder, and end with the test."""
 
@@ -89,8 +94,7 @@ class SystemBus(Session):
         return self
 
     def mock(self, template, name):
-        if subprocess.run([require(SYSTEM_PYTHON), "-c", "import dbusmock"]).returncode:
-            unavailable("python3-dbusmock is not installed")
+        require_dbusmock()
         command = ["-m", "dbusmock", "--system", "--template", template]
         process = self.start(SYSTEM_PYTHON, *command, stdout=subprocess.DEVNULL)
         wait_for(lambda: self._send(message_bus.NameHasOwner(name)))
