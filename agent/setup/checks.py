@@ -1,5 +1,6 @@
 """What `doctor` looks at. Each finding that is not fine says what to do."""
 
+import os
 import socket
 import subprocess
 import time
@@ -143,7 +144,10 @@ def _synchronised() -> bool | None:
 
 def _focus(status: Status) -> Finding:
     source, app = status["focus"]["source"], status["focus"]["app"]
-    if source == "none":
+    on_a_desktop = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    if source == "terminal" and not on_a_desktop:
+        return Finding("focus", "ok", "with no desktop, a command run from a terminal is in front.")
+    if source in ("none", "terminal"):
         text = "nothing tells which app is in front, so only known background work is held."
         fix = (
             "On X11 or sway, run `datathrift focus-helper`; elsewhere, call `datathrift focus APP`."

@@ -4,8 +4,8 @@ from tests.support.mosquitto import Mosquitto
 from tests.support.tools import free_port, wait_for
 
 
-def findings(config, status):
-    checks = datathrift_json("doctor", config=config, status=status)["checks"]
+def findings(config, status, env=None):
+    checks = datathrift_json("doctor", config=config, status=status, env=env)["checks"]
     assert all(one["fix"] for one in checks if one["result"] != "ok")
     return {one["check"]: one["result"] for one in checks}
 
@@ -36,3 +36,9 @@ def test_a_working_set_up_passes_and_a_clock_in_1970_fails(start_daemon, tmp_pat
         assert found["bypass"] == "warning"
         daemon.set_clock("1970-01-02T00:00:00+00:00")
         assert findings(daemon.config_path, 1)["clock"] == "failed"
+
+
+def test_a_desktop_that_the_daemon_cannot_see_is_a_warning(start_daemon):
+    config = start_daemon('focus.source = "auto"').config_path
+    assert findings(config, 0)["focus"] == "ok"
+    assert findings(config, 0, env={"WAYLAND_DISPLAY": "wayland-0"})["focus"] == "warning"
