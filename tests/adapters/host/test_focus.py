@@ -43,7 +43,8 @@ def wait_for_focus(daemon, source, app=None):
 
 def curl_command(daemon, origin):
     proxy = f"--noproxy '' -x 127.0.0.1:{daemon.proxy_port}"
-    return f"curl -s {proxy} -o /dev/null -w '%{{http_code}}' {origin.url('/bytes/9')}"
+    # One that loses the focus on its way is paused, and must not hold up its terminal.
+    return f"curl -s -m 10 {proxy} -o /dev/null -w '%{{http_code}}' {origin.url('/bytes/9')}"
 
 
 class Terminal:
@@ -53,7 +54,7 @@ class Terminal:
         self._typed = desktop.folder / f"typed-{id(self)}"
         self._shown = desktop.folder / f"shown-{id(self)}"
         os.mkfifo(self._typed)
-        loop = 'while sh "$0" > "$1.part"; do mv "$1.part" "$1"; done'
+        loop = 'while sh "$0" > "$1.part"; mv "$1.part" "$1"; do :; done'
         self.process = desktop.start(*program, "sh", "-c", loop, self._typed, self._shown)
 
     def run(self, command):
