@@ -127,16 +127,19 @@ class Buyer:
     async def _send_reports(self, line: Line) -> None:
         """Once an hour, whatever the slots: reports cross the metered link too."""
         clock = self._context.clock
-        finished: set[Span] = set()
+        sent: dict[Span, list[int]] = {}
         while True:
             self._provider_back.clear()
             now, today = clock.now(), self._diary.today()
-            days = self._statements.open_days()
-            for day in days:
-                if day not in finished and (report := await self._statements.report(day)).bytes:
+            sent = {day: sent.get(day, []) for day in self._statements.open_days()}
+            for day in sent:
+                report = await self._statements.report(day)
+                # A provider that never bills must not be sent every past day every hour.
+                if report.bytes not in ([], sent[day]):
                     await line.send(device_topic(self._device, "usage"), report)
-            # A provider that never bills must not be sent every past day every hour.
-            finished = {day for day in days if day.end <= now}
+                    sent[day] = report.bytes
+            if clock.now() < now:
+                continue  # It was set back meanwhile, so the next hour is another.
             next_hour = min(now + HOUR - (now - today.start) % HOUR, today.end)
             if await until_set(self._provider_back, clock, next_hour):
-                finished.clear()
+                sent.clear()
