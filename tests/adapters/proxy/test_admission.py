@@ -3,6 +3,7 @@
 import socket
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -33,15 +34,20 @@ def start_holding(start_daemon, tmp_path):
     return start
 
 
-def test_a_hundred_downloads_share_five_megabytes_and_all_end_intact(start_daemon, origin):
-    daemon = start_daemon('apps.backup.allowance = "5 MB"')
-    port = daemon.proxy_port
-    # Connected and admitted first, so that all hundred compete for the same bytes.
-    tunnels = [socket.create_connection(("127.0.0.1", port), 200) for _ in range(100)]
+def open_tunnels(daemon, origin, count, connect):
+    """Connected and admitted first, so that all compete for the same bytes."""
+    address = ("127.0.0.1", daemon.proxy_port)
+    tunnels = [connect(address, 200) for _ in range(count)]
     opening = f"CONNECT {origin.authority} HTTP/1.1\n{login_field('backup')}\n"
     for tunnel in tunnels:
         tunnel.sendall(opening.encode())
         assert b" 200 " in tunnel.recv(100)
+    return tunnels
+
+
+def test_a_hundred_downloads_share_five_megabytes_and_all_end_intact(start_daemon, origin):
+    daemon = start_daemon('apps.backup.allowance = "5 MB"')
+    tunnels = open_tunnels(daemon, origin, 100, socket.create_connection)
     url = origin.url("/bytes/90000")
     downloads = [Download(url, connect=lambda *_, one=one: one) for one in tunnels]
 
@@ -57,8 +63,9 @@ def test_little_waits_in_receive_buffers_at_a_limit(start_daemon, network):
     near, far = network.namespace(), network.namespace()
     origin = network.origin(far, network.join(near, far).far_v4)
     daemon = start_daemon('apps.backup.allowance = "5 MB"', prefix=near.prefix)
-    port, connect = daemon.proxy_port, lambda *args: near.call(socket.create_connection, *args)
-    downloads = [Download(origin.url("/bytes/9000000"), port, "backup", connect) for _ in range(40)]
+    tunnels = open_tunnels(daemon, origin, 40, partial(near.call, socket.create_connection))
+    url = origin.url("/bytes/9000000")
+    downloads = [Download(url, connect=lambda *_, one=one: one) for one in tunnels]
 
     wait_for(lambda: daemon.app("backup")["used_bytes"] == 5_000_000)
     sockets = near.run(require("ss"), "-tnH", "dport", str(origin.port)).stdout.splitlines()
