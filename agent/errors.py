@@ -29,3 +29,10 @@ def near_miss(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word.lower(), choices, n=1):
         return f'Did you mean "{close[0]}"?'
     return f"Use one of: {', '.join(choices)}." if choices else "None is defined."
+
+
+def first_cause(error: BaseException) -> BaseException:
+    """What went wrong first, out of the groups that tasks wrap it in."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

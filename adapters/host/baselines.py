@@ -6,10 +6,9 @@ import msgspec
 
 from adapters.host.interface_counts import Counts, growth, this_boot
 from agent.admission.records import OTHER, Usage
-from agent.service.links import CLOCK_IS_SET_AFTER
 from agent.store.database import Store
 from agent.store.spreading import as_volumes, evenly
-from agent.tariffs.calendar import Calendar, Span
+from agent.tariffs.calendar import CLOCK_IS_SET_AFTER, Calendar, Span
 
 KEY = "counters/baseline"
 

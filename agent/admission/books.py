@@ -10,6 +10,7 @@ from agent.tariffs.calendar import DAY
 
 NO_RULES = AppRules()
 DEFAULT_WEIGHT = 0.5
+PLANS_KEPT_SECONDS = 3 * DAY
 
 
 @dataclass(slots=True)
@@ -83,7 +84,9 @@ class Books:
                 tally.period_bytes = 0
         if self.day != day:
             self.plans = {
-                start: plan for start, plan in self.plans.items() if start > now - 3 * DAY
+                start: plan
+                for start, plan in self.plans.items()
+                if start > now - PLANS_KEPT_SECONDS
             }
             self.tallies = {
                 app: tally

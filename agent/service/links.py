@@ -7,6 +7,7 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
+from agent.admission.books import PLANS_KEPT_SECONDS
 from agent.admission.consent import Notice
 from agent.admission.governor import Governor
 from agent.admission.policies import POLICIES
@@ -19,12 +20,9 @@ from agent.service.concessions import Concessions, concessions_of, restore
 from agent.store.accounts import load_account
 from agent.store.database import Store
 from agent.store.steps import usage_in_steps
-from agent.tariffs.calendar import DAY
+from agent.tariffs.calendar import CLOCK_IS_SET_AFTER
 from agent.tariffs.model import Tariff
 
-CLOCK_IS_SET_AFTER = 978_307_200
-"""2001. A machine with no battery for its clock wakes in 1970 or 2000."""
-PLANS_KEPT_SECONDS = 3 * DAY
 MOST_APPS = 2000
 """In a billing period. Further ones are counted together."""
 FURTHER_APPS = "(further apps)"

@@ -9,15 +9,13 @@ from agent.config.tariff_building import tariff_from
 from agent.store.accounts import corrections, measured_rows
 from agent.store.database import Store
 from agent.tariffs.account import Account
-from agent.tariffs.calendar import Calendar, Span
+from agent.tariffs.calendar import CLOCK_IS_SET_AFTER, Calendar, Span
 from agent.tariffs.comparison import cheapest, try_tariffs
 from agent.tariffs.forecast import Forecast, forecast
 from agent.tariffs.history import Correction, Row, bytes_within, elapsed_part
 from agent.tariffs.pace import LOOK_BACK_SECONDS
 
 MAIN_TARIFF = "[tariff]"
-EARLIEST_TRUE_TIME = 978_307_200
-"""2001. Use dated before it was counted by a clock that had not been set."""
 
 
 def outlook(
@@ -60,7 +58,7 @@ def comparison(
     if config.tariff == TariffSection():
         del sections[MAIN_TARIFF]
     until = math.inf if as_of is None else as_of
-    rows = measured_rows(store, link, EARLIEST_TRUE_TIME, until) if len(sections) > 1 else []
+    rows = measured_rows(store, link, CLOCK_IS_SET_AFTER, until) if len(sections) > 1 else []
     if not (rows := elapsed_part(rows, now, until)):
         return {"tariffs": [], "cheapest": None, "compared_from": None}
     tariffs = {name: tariff_from(config, section) for name, section in sections.items()}

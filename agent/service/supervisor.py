@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 from agent.backoff import Backoff
-from agent.errors import Failure
+from agent.errors import Failure, first_cause
 from agent.service.context import Context
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Part:
                 await self._run(context)
                 continue
             except Exception as error:
-                self._report(context, _first_cause(error))
+                self._report(context, first_cause(error))
             finally:
                 context.close()
             await self._rest(backoff.pause_seconds())
@@ -95,9 +95,3 @@ class Part:
     def _note_start(self, failure: Failure | None) -> None:
         if not self.started.done():
             self.started.set_result(failure)
-
-
-def _first_cause(error: BaseException) -> BaseException:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
-    return error

@@ -20,10 +20,9 @@ from agent.config.tariff_building import build_tariff
 from agent.control.client import Connection
 from agent.errors import Failure
 from agent.formats.display import show_size
-from agent.service.links import CLOCK_IS_SET_AFTER
 from agent.setup.clients import reachable
 from agent.store.database import open_store
-from agent.tariffs.calendar import HOUR
+from agent.tariffs.calendar import CLOCK_IS_SET_AFTER, HOUR
 
 PATIENCE_SECONDS = 5.0
 WORRYING_BYPASS_SHARE = 0.3

@@ -7,6 +7,8 @@ from typing import NamedTuple
 MB = 1_000_000
 HOUR = 3600
 DAY = 24 * HOUR
+CLOCK_IS_SET_AFTER = 978_307_200
+"""2001. A machine with no battery for its clock wakes in 1970 or 2000."""
 WEEK = 7 * DAY
 
 

@@ -14,7 +14,7 @@ import msgspec
 
 from agent.backoff import Backoff
 from agent.config.wisp import WispSection
-from agent.errors import BadInput
+from agent.errors import BadInput, first_cause
 from agent.wisp.client import Client
 from agent.wisp.messages import Presence
 
@@ -88,16 +88,10 @@ async def stay_connected(
                     # as cancelled for good. So the waiting is done inside it.
                     await asyncio.Future()
         except* aiomqtt.MqttError as errors:
-            cause = _first_cause(errors)
+            cause = str(first_cause(errors)).rstrip(".").replace(" during message iteration", "")
         _honour_cancellation()
         report(f"no connection to the broker at {wisp.address}: {cause}.")
         await asyncio.sleep(backoff.pause_seconds() * random.uniform(0.5, 1))
-
-
-def _first_cause(error: BaseException) -> str:
-    if isinstance(error, BaseExceptionGroup):
-        return _first_cause(error.exceptions[0])
-    return str(error).rstrip(".").replace(" during message iteration", "")
 
 
 def tls_context(wisp: WispSection) -> ssl.SSLContext | None:
